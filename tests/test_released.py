@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and what it stored still opens.
 
-Each folder of `released` holds what `released/record.py` recorded. `v1` is commit 7a0ccae.
+Each folder of `released` holds what `released/record.py` recorded. `v1` is commit 7a0ccae,
+and `v2` is c4e8081.
 """
 
 import json
@@ -88,7 +89,9 @@ def test_pickled_operators_serve_the_solvers(release):
 def test_pickled_results_are_whole(release):
     for name, (stored, expected) in recorded(release, "results.pickle").items():
         result = pickle.loads(stored)
-        assert isinstance(result, pq.RestoreResult if name == "restore" else pq.SolveResult)
+        assert isinstance(
+            result, pq.RestoreResult if name in ("restore", "deblur") else pq.SolveResult
+        )
         today = record.fields(result)  # A field that came later needs a value too.
         np.testing.assert_equal({field: today[field] for field in expected}, expected)
         assert expected["status"] in repr(result)

@@ -102,6 +102,14 @@ def operators(rng):
         found[f"{boundary} blur"] = pq.QBlur((6, 7), pq.psf.gaussian(0.5), boundary)
     for name in "jacobi", "sgs", "ssor", "ilu0", "superlu":
         found[name] = getattr(pq.preconditioners, name)(A)
+    mesh, graph = pq.gallery.bumpy_sphere(1), pq.gallery.pose_graph(12)
+    found["dirac"] = pq.QDirac(*mesh)
+    found["graph gradient"] = pq.QGraphGradient(graph.edges, graph.rotations)
+    found["cholesky"] = pq.preconditioners.cholesky(A.H @ A)
+    found["float32 cholesky"] = pq.preconditioners.cholesky(
+        found["float32"].H @ found["float32"] + D.H @ D
+    )
+    found["dense cholesky"] = pq.preconditioners.cholesky(found["dense"] @ found["dense"].H)
     return found
 
 
@@ -126,6 +134,7 @@ def write_pickles(folder, rng):
         "unconverged": pq.qgmres(A, b, maxiter=1),
         "qtv_fqgmres": pq.qtv_fqgmres(A, b, 0.1, dims=3),
         "restore": pq.restore(rng.random((9, 12, 3)), "gaussian:0.5", lam=0.01),
+        "deblur": pq.deblur(rng.random((20, 24, 3)), "gaussian:0.5"),
     }
     for name, contents in [
         ("operators", stored),
@@ -149,7 +158,7 @@ def write_files(folder, rng):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir()
-    commands = {name: flags(name) for name in ("demo", "restore", "solve", "reproduce")}
+    commands = {name: flags(name) for name in ("demo", "restore", "deblur", "solve", "reproduce")}
     for name, mapping in ("interface", interface(pq.__all__)), ("flags", {"": flags()} | commands):
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in mapping.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
