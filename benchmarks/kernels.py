@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import pylops_quat as pq
-from pylops_quat._kernels.basis import Vectors
+from pylops_quat._loops.basis import Vectors
 
 import harness
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pylops_quat as pq
-from pylops_quat._kernels.basis import Vectors
 from pylops_quat._krylov.arnoldi import Arnoldi
+from pylops_quat._loops.basis import Vectors
 
 from reference import relative_error
 

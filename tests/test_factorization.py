@@ -20,12 +20,12 @@ from pylops_quat._factorization import errors, numeric, ordering, superlu
 from pylops_quat._factorization.analysis import Analysis, analyse
 from pylops_quat._factorization.cost import forecast, level_width
 from pylops_quat._factorization.dense import dense_cholesky, dense_lu
+from pylops_quat._factorization.loops.assignment import assign
 from pylops_quat._factorization.pipeline import Pipeline
 from pylops_quat._factorization.scaling import matched_rows
 from pylops_quat._factorization.sparse import sparse_cholesky, sparse_lu
 from pylops_quat._factorization.tree import EliminationTree
-from pylops_quat._kernels import runtime
-from pylops_quat._kernels.assignment import assign
+from pylops_quat._runtime import threads
 from pylops_quat.operators._assembly import quaternion_entries
 from pylops_quat.preconditioners import cholesky
 
@@ -76,10 +76,10 @@ def dense_solve(matrix, b):
 
 
 @pytest.fixture
-def threads(monkeypatch):
+def three_threads(monkeypatch):
     """Share even small work among three threads."""
-    monkeypatch.setattr(runtime, "_threads", 3)
-    monkeypatch.setattr(runtime, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(threads, "_threads", 3)
+    monkeypatch.setattr(threads, "_BYTES_PER_THREAD", 1)
     monkeypatch.setattr(numeric, "_LEAST_FLOPS", 1e4)
     monkeypatch.setattr(numeric, "_MOST_FLOPS", 1e5)
 
@@ -173,7 +173,7 @@ def test_minimum_degree_leaves_a_tree_unfilled_and_rivals_metis_on_a_grid():
     assert 0.75 < sparse_cholesky(A, ours).nbytes / ours.nbytes() < 1.25
 
 
-def test_threads_give_the_same_factor_every_time(threads):
+def test_threads_give_the_same_factor_every_time(three_threads):
     rng = np.random.default_rng(1)
     A = definite(grid(9, 10, 11), rng)
     b = rng.standard_normal(A.dims)
@@ -183,7 +183,7 @@ def test_threads_give_the_same_factor_every_time(threads):
         np.testing.assert_array_equal(x, first)
 
 
-def test_many_vectors_and_concurrent_solves(threads):
+def test_many_vectors_and_concurrent_solves(three_threads):
     rng = np.random.default_rng(2)
     A = definite(grid(45, 50), rng)
     inverse, B = cholesky(A), rng.standard_normal((*A.dims, 60))
@@ -195,7 +195,7 @@ def test_many_vectors_and_concurrent_solves(threads):
 
 
 @pytest.mark.parametrize("n", [1, 2, 8, 25, 110])
-def test_dense_lu_exchanges_rows_of_any_size(n, threads):
+def test_dense_lu_exchanges_rows_of_any_size(n, three_threads):
     rng = np.random.default_rng(n)
     parts = np.array(random_parts(rng, n)) * (1 - np.eye(n) * (n > 1))
     matrix, rows = dense_counterpart(parts), 10 ** rng.uniform(-100, 100, (n, 1))
@@ -204,7 +204,7 @@ def test_dense_lu_exchanges_rows_of_any_size(n, threads):
     assert relative_error(factor.solve(b, adjoint=True) * rows, dense_solve(matrix.T, b)) < 1e-11
 
 
-def test_dense_lu_names_a_row_of_zeros(threads):
+def test_dense_lu_names_a_row_of_zeros(three_threads):
     A = np.random.default_rng(0).standard_normal((60, 60, 4))
     A[17] = 0
     with pytest.raises(errors.ZeroPivot, match="row 17 "):
@@ -286,7 +286,7 @@ def test_a_pickle_solves_and_serves_as_like():
         (0, (11, 11), 0.0, "not positive definite: the pivot of row 11 "),
     ],
 )
-def test_errors_say_which_and_where(form, part, entry, value, message, threads):
+def test_errors_say_which_and_where(form, part, entry, value, message, three_threads):
     parts = [p.toarray() for p in definite_parts(grid(5, 6), np.random.default_rng(8))]
     parts[part][entry] = value
     with pytest.raises(np.linalg.LinAlgError, match=message) as caught:
@@ -332,7 +332,7 @@ def test_a_factor_that_cannot_fit_is_refused_before_it_is_computed(monkeypatch):
         cholesky(A)
 
 
-def test_progress_counts_all_the_work_and_an_interrupt_ends_it(monkeypatch, threads):
+def test_progress_counts_all_the_work_and_an_interrupt_ends_it(monkeypatch, three_threads):
     A, amounts, totals = definite(grid(20, 21), np.random.default_rng(11)), [], []
 
     def watch(report):
@@ -358,7 +358,7 @@ def test_progress_counts_all_the_work_and_an_interrupt_ends_it(monkeypatch, thre
     assert next(calls) < len(amounts) / 2
 
 
-def test_a_failure_releases_the_threads_that_wait_for_it(threads):
+def test_a_failure_releases_the_threads_that_wait_for_it(three_threads):
     pipeline, waiting, passed = Pipeline([0, 1, 2]), threading.Event(), []
 
     def worker(shares):

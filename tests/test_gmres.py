@@ -96,7 +96,7 @@ def test_any_class_of_operator_is_solved(problem, solver, wrap):
 
 
 def test_several_threads(rng, monkeypatch):
-    monkeypatch.setattr("pylops_quat._kernels.runtime._BYTES_PER_THREAD", 1000)
+    monkeypatch.setattr("pylops_quat._runtime.threads._BYTES_PER_THREAD", 1000)
     parts = random_parts(rng, 601, density=0.01, shift=6)
     A, b = dense_counterpart(parts), rng.standard_normal(2404)
     result = pq.qgmres(pq.QMatrixMult(*parts), b, rtol=0, maxiter=8)

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import pylops_quat as pq
-from pylops_quat.io import _market_entries, read_matrix_market, write_matrix_market
+from pylops_quat.io import read_matrix_market, write_matrix_market
+from pylops_quat.io.matrices import _market_entries
 
 from command import save_parts
 from reference import random_parts

@@ -18,8 +18,8 @@ from PIL import Image
 
 import pylops_quat as pq
 from pylops_quat.cli import main
-from pylops_quat.io._atomic import atomic
 from pylops_quat.io._vector import VECTOR_FORMATS
+from pylops_quat.io.streams._atomic import atomic
 
 BANNER = b"%%MatrixMarket matrix coordinate real general\n"
 

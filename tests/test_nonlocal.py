@@ -10,9 +10,8 @@ from restore_cases import observe
 from skimage import data, restoration
 
 import pylops_quat as pq
-from pylops_quat._kernels import runtime
-from pylops_quat._kernels.matching import REACH
 from pylops_quat.imaging.patches._groups import Grouping, PatchGroups
+from pylops_quat.imaging.patches.loops.matching import REACH
 
 SCENE = data.astronaut()[30:126, 150:270] / 255
 PSF = pq.psf.motion(7, 30)
@@ -156,7 +155,7 @@ def test_lam_scales_the_strength_and_can_be_passed_back():
 def test_the_result_does_not_depend_on_the_threads(monkeypatch, rng):
     image, results = rng.random((3, 150, 170), np.float32), []
     for threads in 1, 2, 5:
-        monkeypatch.setattr(runtime, "_threads", threads)
+        monkeypatch.setattr(threads, "_threads", threads)
         results.append(PatchGroups(image, np.eye(3), Grouping(5, 4, 32)).shrink(image, image, 0.2))
     assert all(np.array_equal(result, results[0]) for result in results)
 

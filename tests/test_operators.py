@@ -52,7 +52,7 @@ def test_product_adjoint_and_matrix(kind, m, n, dtype):
 
 @pytest.mark.parametrize("shape", [(3, 2), (2, 600), (300, 5)])
 def test_matrix_agrees_with_numpy_quaternion(shape, rng, monkeypatch):
-    monkeypatch.setattr("pylops_quat._kernels.runtime._BYTES_PER_THREAD", 1000)
+    monkeypatch.setattr("pylops_quat._runtime.threads._BYTES_PER_THREAD", 1000)
     A, x, y = (as_quat_array(rng.standard_normal((*s, 4))) for s in (shape, shape[1:], shape[:1]))
     sparse = map(sp.coo_array, pq.to_parts(A))
     for Op in (pq.QMatrixMult(A), pq.QMatrixMult(*sparse)):

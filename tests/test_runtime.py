@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pylops_quat as pq
 from pylops_quat import _limits
-from pylops_quat._kernels import runtime
-from pylops_quat._kernels.pool import Pool
+from pylops_quat._runtime import threads
+from pylops_quat._runtime.pool import Pool
 
 
 def blas_threads():
@@ -105,9 +105,9 @@ def test_a_solve_may_outlive_the_main_thread():
     code = """
         import threading
         import pylops_quat as pq
-        from pylops_quat._kernels import runtime
+        from pylops_quat._runtime import threads
 
-        runtime._BYTES_PER_THREAD, runtime._threads = 1000, 2
+        threads._BYTES_PER_THREAD, threads._threads = 1000, 2
 
         def late():
             threading.main_thread().join()
@@ -121,15 +121,15 @@ def test_a_solve_may_outlive_the_main_thread():
 
 
 def test_work_may_be_shared_from_within_shared_work(monkeypatch):
-    monkeypatch.setattr(runtime, "_threads", 3)
+    monkeypatch.setattr(threads, "_threads", 3)
 
     def inner(start, stop):
         return sum(range(start, stop))
 
     def outer(start, stop):
-        return sum(runtime.run(inner, 100, 2**40))
+        return sum(threads.run(inner, 100, 2**40))
 
-    assert runtime.run(outer, 3, 2**40) == [4950] * 3
+    assert threads.run(outer, 3, 2**40) == [4950] * 3
 
 
 def test_an_error_is_raised_once_the_other_threads_have_finished():
@@ -163,14 +163,14 @@ def test_threads_inherit_numpys_error_state():
 def test_the_cache_follows_the_sources_and_survives_damage(tmp_path):
     package = tmp_path / "pylops_quat"
     shutil.copytree(Path(pq.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    callee = package / "_kernels" / "callee.py"
-    source = "from .runtime import kernel\n{}\n@kernel\ndef f():\n    return {}\n"
+    callee = package / "_loops" / "callee.py"
+    source = "from .._runtime.jit import compiled\n{}\n@compiled\ndef f():\n    return {}\n"
     callee.write_text(source.format("", 1))
     callee.with_stem("caller").write_text(source.format("from .callee import f as g", "g()"))
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
 
     def result_and_hits():
-        code = "from pylops_quat._kernels.caller import f; print(f(), f.stats.cache_hits.total())"
+        code = "from pylops_quat._loops.caller import f; print(f(), f.stats.cache_hits.total())"
         return python(code, cwd=tmp_path, env=env)
 
     assert result_and_hits() == ["1", "0"]

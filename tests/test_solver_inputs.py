@@ -198,7 +198,7 @@ def test_an_exception_in_a_callback_comes_through(solver, Op, b):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("start", ["thread", "fork", "spawn"])
 def test_solves_at_the_same_time(start, monkeypatch):
-    monkeypatch.setattr("pylops_quat._kernels.runtime._BYTES_PER_THREAD", 1000)
+    monkeypatch.setattr("pylops_quat._runtime.threads._BYTES_PER_THREAD", 1000)
     Op, b, x = pq.gallery.convection_diffusion((30, 40))
     assert pickle.loads(pickle.dumps(pq.solve(Op, b))).converged  # The threads now run.
     if start == "thread":
@@ -215,7 +215,7 @@ def test_an_installation_with_nowhere_to_cache(tmp_path):
     package = tmp_path / "pylops_quat"
     shutil.copytree(Path(pq.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     # Permissions do not bind root, but a file in a folder's place does.
-    blocked = package / "_kernels" / "__pycache__"
+    blocked = package / "operators" / "loops" / "__pycache__"
     blocked.touch()
     env = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     code = "import pylops_quat as pq\n"

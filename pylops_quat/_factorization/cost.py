@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._kernels import symbolic as kernels
-from .._kernels.runtime import thread_count
+from .._runtime.threads import thread_count
 from ..operators._entries import SparseEntries
+from .loops import symbolic as loops
 
 # One core's seconds for an operation in float64, and for the other work on an entry and a column.
 _FLOP, _ENTRY, _COLUMN = 6.5e-11, 8e-8, 5e-7
@@ -40,7 +40,7 @@ def dense_cost(n: int) -> Cost:
 
 def level_width(A: SparseEntries) -> float:
     """Return the typical number of nodes in a level of a breadth-first search."""
-    return kernels.mean_level_width(A.indptr, A.indices)
+    return loops.mean_level_width(A.indptr, A.indices)
 
 
 def forecast(A: SparseEntries, width: float) -> Cost:

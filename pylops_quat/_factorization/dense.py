@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._kernels import pivoting as kernels
-from .._kernels.blas import gemm_address
-from .._kernels.runtime import run
+from .._loops.blas import gemm_address
+from .._runtime.threads import run
 from .._typing import Array
 from .errors import ZeroPivot
 from .factor import Factor, Scaling
 from .hermitian import require_hermitian
+from .loops import pivoting as loops
 from .numeric import PivotRule, allocate, eliminate, factorisation_progress
 from .panels import Layout, Workspace
 from .pipeline import Pipeline
@@ -36,7 +36,7 @@ def dense_cholesky(
     def assemble(F: Array, work: Workspace, first: int, last: int) -> None:
         for p in range(first, last):
             panel = F[0, offsets[p] : offsets[p + 1]]
-            kernels.copy_block(A, scales, scales, columns[p], columns[p], panel)
+            loops.copy_block(A, scales, scales, columns[p], columns[p], panel)
 
     values, pivots = eliminate(layout, assemble, 1, dtype, rule, progress)
     scaling = Scaling(layout.order, scales)
@@ -62,24 +62,24 @@ def dense_lu(A: Array, *, dtype: DTypeLike | None = None, progress: bool | None 
         for p, _ in shares:
             left, width = bounds[p], bounds[p + 1] - bounds[p]
             W = room[: n * width]
-            kernels.copy_block(A, rows, columns, 0, left, W)
+            loops.copy_block(A, rows, columns, 0, left, W)
             for source in range(p):
                 pipeline.wait_for(source)
                 top, k = bounds[source], bounds[source + 1] - bounds[source]
-                kernels.exchange(W, width, 0, exchanges, top, top + k)
+                loops.exchange(W, width, 0, exchanges, top, top + k)
                 blocks = (L, offsets[source], k), (W, top * width, width)
-                kernels.apply_inverse(gemm, *blocks, n - top, k, width, counterpart)
-            step = kernels.factorise(gemm, W, width, left, exchanges, pivots, rule, counterpart)
+                loops.apply_inverse(gemm, *blocks, n - top, k, width, counterpart)
+            step = loops.factorise(gemm, W, width, left, exchanges, pivots, rule, counterpart)
             if step >= 0:
                 raise ZeroPivot.at(int(order_after(exchanges[:step], n)[step]))
-            kernels.split(W, p, panels, L, V)
+            loops.split(W, p, panels, L, V)
             report(amount=32 * width * left * (n - left / 2))
 
     with factorisation_progress(progress, flops := 32 * n**3 / 3) as report:
         pipeline.run(worker, flops, dtype)
     # Each panel is still in the order that the rows had when it was finished.
     for p, (top, end) in enumerate(itertools.pairwise(bounds[:-1])):
-        kernels.exchange(L[offsets[p] :], end - top, top, exchanges, end, n)
+        loops.exchange(L[offsets[p] :], end - top, top, exchanges, end, n)
     order = order_after(exchanges, n)
     scalings = Scaling(order, rows[order]), Scaling(layout.order, columns)
     return Factor(layout, *scalings, values, pivots, rule.floor)
@@ -88,7 +88,7 @@ def dense_lu(A: Array, *, dtype: DTypeLike | None = None, progress: bool | None 
 def _equilibration(A: Array) -> tuple[Array, Array]:
     """Return factors that bring the largest part in each row, and then in each column, to 1."""
     rows = np.empty(len(A))
-    largest = np.max(run(kernels.equilibrate, len(A), A.nbytes, A, rows), axis=0)
+    largest = np.max(run(loops.equilibrate, len(A), A.nbytes, A, rows), axis=0)
     return rows, 1 / np.where(largest > 1e-308, largest, 1)
 
 

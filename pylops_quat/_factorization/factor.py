@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import substitution as kernels
-from .._kernels.blas import gemm_address
-from .._kernels.runtime import run, serial_blas, thread_count
+from .._loops.blas import gemm_address
+from .._runtime.threads import run, serial_blas, thread_count
 from .._typing import Array
+from .loops import substitution as loops
 from .panels import WIDEST, Layout, Workspace
 
-_FORWARD = kernels.forward, kernels.forward_block
-_BACKWARD = kernels.backward, kernels.backward_block
+_FORWARD = loops.forward, loops.forward_block
+_BACKWARD = loops.backward, loops.backward_block
 
 
 class Scaling(NamedTuple):
@@ -85,13 +85,13 @@ class Factor:
             batch = vectors[first : first + WIDEST]
             substitution = _Substitution(self._layout, len(batch), self.dtype)
             size = _size(batch, before, self.dtype)
-            kernels.gather(batch, *before, 1 / size, substitution.x)
+            loops.gather(batch, *before, 1 / size, substitution.x)
             with serial_blas() if len(batch) > 1 else contextlib.nullcontext():
                 if L is not None:
                     substitution.forward(L)
                 if V is not None:
                     substitution.backward(V)
-            kernels.scatter(substitution.x, *after, size, X[first : first + WIDEST])
+            loops.scatter(substitution.x, *after, size, X[first : first + WIDEST])
         return X.reshape(B.shape)
 
 
@@ -157,5 +157,5 @@ def _size(B: Array, scaling: Scaling, dtype: np.dtype) -> float:
     """Return a divisor that keeps the scaled vectors `B` within the range of `dtype`."""
     if B.dtype.itemsize <= dtype.itemsize:
         return 1.0
-    size = float(kernels.size(B, *scaling))
+    size = float(loops.size(B, *scaling))
     return size if 1e-300 < size < np.inf else 1.0

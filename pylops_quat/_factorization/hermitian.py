@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._kernels import asymmetry
-from .._kernels.runtime import run
+from .._runtime.threads import run
 from .._typing import Array
 from ..operators._entries import Entries, SparseEntries
 from .errors import NotHermitian
+from .loops import asymmetry
 
 
 def require_hermitian(A: Entries, scales: Array) -> None:

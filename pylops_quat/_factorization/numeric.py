@@ -6,17 +6,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._kernels import supernodal as kernels
-from .._kernels.blas import gemm_address
 from .._limits import require_memory
+from .._loops.blas import gemm_address
 from .._progress import progress
 from .._typing import Array
 from .errors import NotPositiveDefinite, ZeroPivot
+from .loops import supernodal as loops
 from .panels import Layout, Workspace
 from .pipeline import Pipeline
 
 # Operations in a thread's share of panels: enough to hide the handover, and then in one call of a
-# kernel: few enough that an interrupt is soon heard.
+# loop: few enough that an interrupt is soon heard.
 _LEAST_FLOPS, _MOST_FLOPS = 1e7, 2e9
 
 
@@ -85,9 +85,7 @@ def eliminate(
                 p, update = start, int(updates.starts[start])
                 while p < last:
                     pending = pipeline.ready, first
-                    p, update, column = kernels.eliminate(
-                        *arguments, work, p, update, last, pending
-                    )
+                    p, update, column = loops.eliminate(*arguments, work, p, update, last, pending)
                     if column >= 0:
                         raise refusal(column)
                     pipeline.wait_for(updates.sources[update] if p < last else -1)
@@ -132,7 +130,7 @@ def _shares(layout: Layout) -> list[int]:
 
 
 def _calls(flops: Array, first: int, end: int) -> Iterator[tuple[int, int]]:
-    """Cut a range of panels into those for one call of a kernel."""
+    """Cut a range of panels into those for one call of a loop."""
     while first < end:
         last = min(int(flops.searchsorted(flops[first] + _MOST_FLOPS)), end)
         yield first, last

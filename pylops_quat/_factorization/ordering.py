@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels import minimum_degree as kernels
 from .._typing import Array, Sparse
 from ..operators._entries import SparseEntries
+from .loops import minimum_degree as loops
 
 
 class Graph(NamedTuple):
@@ -47,7 +47,7 @@ def minimum_degree(graph: Graph) -> Array:
     n, degrees = len(graph.indptr) - 1, np.diff(graph.indptr)
     # A node beside most others would be visited at every step, and comes last in any good order.
     crowded = degrees > 10 * np.sqrt(n)
-    nodes = np.zeros(n, kernels.NODE)
+    nodes = np.zeros(n, loops.NODE)
     nodes["start"], nodes["ring"] = graph.indptr[:-1], np.arange(n)
     nodes["length"] = nodes["degree"] = nodes["bucket"] = degrees
     nodes["weight"], nodes["stamp"] = ~crowded, 1
@@ -57,7 +57,7 @@ def minimum_degree(graph: Graph) -> Array:
     while True:
         lists = np.empty(3 * len(graph.indices) + 2 * n, np.int32)
         lists[: len(used)] = used
-        if (done := kernels.eliminate(nodes, lists, len(used), order, done)) == len(order):
+        if (done := loops.eliminate(nodes, lists, len(used), order, done)) == len(order):
             return np.concatenate([order, np.flatnonzero(crowded)], dtype=np.int32)
         used = _compacted(nodes, lists)
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from .._kernels import symbolic as kernels
 from .._typing import Array
+from .loops import symbolic as loops
 from .ordering import Graph
 from .tree import EliminationTree, inverse, subtree_sums
 
@@ -98,13 +98,13 @@ class Layout(NamedTuple):
 
         starts = np.zeros(n + 1, bool)
         starts[[trunk, n]] = True
-        kernels.mark_panels(parent, counts, WIDEST, starts)
+        loops.mark_panels(parent, counts, WIDEST, starts)
         columns, panel = np.flatnonzero(starts), np.cumsum(starts, dtype=np.int32) - 1
         widths, last = np.diff(columns), columns[1:] - 1
         heights = widths + counts[last] - 1
         bounds = _bounds(heights)
         rows = np.empty(bounds[-1], np.int32)
-        kernels.list_rows(*graph, order, rank, panel, panel[parent[last]], bounds.copy(), rows)
+        loops.list_rows(*graph, order, rank, panel, panel[parent[last]], bounds.copy(), rows)
 
         panels = Panels(columns, bounds, rows, _bounds(heights * widths))
         roots = np.flatnonzero((last < trunk) & (parent[last] >= trunk))

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from .._kernels.blas import map_buffer
-from .._kernels.runtime import run, serial_blas
+from .._loops.blas import map_buffer
+from .._runtime.threads import run, serial_blas
 
 # Operations that take as long as streaming a byte, which is the measure of `run`.
 _FLOPS_PER_BYTE = 8

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._algebra import qabs
-from .._kernels.assignment import assign
-from .._kernels.sparse import equilibrate
+from .._loops.sparse import equilibrate
 from .._typing import Array, Sparse
 from ..operators._entries import SparseEntries
+from .loops.assignment import assign
 
 
 def diagonal_scales(diagonal: Array) -> Array:

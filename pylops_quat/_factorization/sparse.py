@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._kernels import supernodal as kernels
 from .._typing import Array
 from ..operators._entries import SparseEntries
 from .analysis import Analysis, analyse
 from .factor import Factor, Scaling
 from .hermitian import require_hermitian
+from .loops import supernodal as loops
 from .numeric import PivotRule, eliminate, require_room
 from .panels import Workspace
 from .scaling import diagonal_scales, pivot_scales
@@ -75,7 +75,7 @@ def _factorise(
     def assemble(F: Array, work: Workspace, first: int, last: int) -> None:
         for A, side, own, other in zip(adjoints, F, ordered, ordered[::-1], strict=True):
             arguments = order, layout.rank, own, other, layout.panels, side, work, first, last
-            kernels.assemble((A.indptr, A.indices, A.values), *arguments)
+            loops.assemble((A.indptr, A.indices, A.values), *arguments)
 
     values, pivots = eliminate(layout, assemble, len(adjoints), dtype, rule, show)
     origins = order if rows is None else rows[order].astype(order.dtype)

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._kernels import symbolic as kernels
 from .._typing import Array
+from .loops import symbolic as loops
 from .ordering import Graph
 
 
@@ -23,12 +23,12 @@ class EliminationTree(NamedTuple):
     @classmethod
     def from_order(cls, graph: Graph, order: Array) -> Self:
         """Return the tree of an order with the same fill as `order`."""
-        parent = kernels.elimination_tree(*graph, order, inverse(order))
+        parent = loops.elimination_tree(*graph, order, inverse(order))
         sizes = subtree_sums(parent, np.ones(len(order)))
-        number = kernels.postorder(parent, sizes)
+        number = loops.postorder(parent, sizes)
         old = inverse(number[:-1])
         order, parent, sizes = order[old], number[parent[old]], sizes[old]
-        differences = kernels.count_differences(*graph, order, inverse(order), parent, sizes)
+        differences = loops.count_differences(*graph, order, inverse(order), parent, sizes)
         return cls(order, parent, subtree_sums(parent, differences[:-1]))
 
     @property
@@ -41,7 +41,7 @@ def subtree_sums(parent: Array, terms: Array) -> Array:
     """Return, for each node of a tree, the sum of whole `terms` over it and its descendants."""
     totals = np.zeros(len(terms) + 1, np.int64)
     totals[:-1] = terms
-    kernels.add_subtrees(parent, totals)
+    loops.add_subtrees(parent, totals)
     return totals[:-1]
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.basis import Vectors
-from .._kernels.vector import dot
+from .._loops.basis import Vectors
+from .._loops.vector import dot
 from .._typing import Array
 from .reductions import Reductions
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.vector import combine
+from .._loops.vector import combine
 from .._typing import Array
 
 

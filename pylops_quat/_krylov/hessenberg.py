@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import givens
 from .._typing import Array
+from . import givens_loops as givens
 
 
 class HessenbergLeastSquares:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.basis import Vectors
+from .._loops.basis import Vectors
 from .._typing import Array
 from .ritz import Map, Ritz, RitzBasis, Space
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._kernels.vector import dot
+from .._loops.vector import dot
 from .._typing import Array
 
 T = TypeVar("T")

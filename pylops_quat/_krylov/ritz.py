@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.basis import Vectors
-from .._kernels.vector import combine
+from .._loops.basis import Vectors
+from .._loops.vector import combine
 from .._typing import Array
 from .arnoldi import Arnoldi
 from .reductions import Reductions

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._kernels.runtime import serial_blas
+from .._runtime.threads import serial_blas
 from .._typing import Array, Operator
 from ..preconditioners import sgs
 from ..solvers._result import SolveResult, SolverState

@@ -57,7 +57,7 @@ def _write_kernel(path: str, psf: Array | None) -> None:
     import numpy as np
 
     from ..io import write_image
-    from ..io._atomic import atomic, output_format
+    from ..io.streams._atomic import atomic, output_format
 
     psf = np.ones((1, 1)) if psf is None else psf
     suffix = output_format(path, _KERNEL_FORMATS)

@@ -32,7 +32,7 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the three parts, and report on each."""
-    from ..io._atomic import require_writable
+    from ..io.streams._atomic import require_writable
 
     require_writable(args.output, FIGURE_FORMATS)
     print("The first run after installing compiles some code, so it takes longer.", flush=True)

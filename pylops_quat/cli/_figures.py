@@ -21,7 +21,7 @@ def side_by_side(path: str | os.PathLike[str], panels: Mapping[str, Array]) -> N
     """Save pictures in a row at full size, each under its title. White is 1 for floats."""
     from PIL import Image, ImageDraw, ImageFont
 
-    from ..io._atomic import atomic, output_format
+    from ..io.streams._atomic import atomic, output_format
 
     suffix = output_format(path, FIGURE_FORMATS)
     # Pillow's own font has no "×".

@@ -63,8 +63,8 @@ def add_model(parser: argparse.ArgumentParser, *, prior: str, gamma: str, loss: 
 
 def check_outputs(args: argparse.Namespace, **more: Collection[str]) -> None:
     """Refuse outputs that cannot be written. `more` gives the formats of further options."""
-    from ..io._atomic import require_writable
-    from ..io._image_writer import IMAGE_FORMATS
+    from ..io.images._writer import IMAGE_FORMATS
+    from ..io.streams._atomic import require_writable
 
     formats: Mapping[str, Collection[str]] = {"compare": FIGURE_FORMATS, "output": IMAGE_FORMATS}
     formats = {**formats, **more}
@@ -85,7 +85,7 @@ def process(
     """Read the picture, apply `function` with the model and `options`, save and report."""
     from .._pixels import full_scale, white_level
     from ..io import write_image
-    from ..io._image_reader import read_raster
+    from ..io.images._reader import read_raster
 
     source = read_raster(args.image)
     image = source.pixels

@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     """Run, print and save each table in turn."""
     from .._paper import dominant, signal, sparse
     from .._paper.data import find
-    from ..io._atomic import require_writable
+    from ..io.streams._atomic import require_writable
 
     data, tables = find(args.data), sorted(set(args.tables or _TITLES))
     if args.tables and 2 in tables and data.missing_matrices:
@@ -167,7 +167,7 @@ def _table(
 
 
 def _save(text: str, path: Path) -> None:
-    from ..io._atomic import atomic
+    from ..io.streams._atomic import atomic
 
     with atomic(path) as (file,):
         file.write(text.encode())
@@ -175,7 +175,7 @@ def _save(text: str, path: Path) -> None:
 
 def _plot_convergence(runs: Mapping[str, Run], path: Path) -> None:
     from .._paper.comparison import TOLERANCE
-    from ..io._atomic import atomic
+    from ..io.streams._atomic import atomic
 
     try:
         require_matplotlib(path.name)

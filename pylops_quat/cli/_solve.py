@@ -83,8 +83,8 @@ def run(args: argparse.Namespace) -> int:
 def _check_options(args: argparse.Namespace) -> None:
     """Find what is wrong with the options before any file is read."""
     from .. import _checks as checks
-    from ..io._atomic import require_writable
     from ..io._vector import VECTOR_FORMATS
+    from ..io.streams._atomic import require_writable
 
     checks.choice(args.method, "--method", ("auto", *METHODS))
     checks.choice(args.preconditioner, "--preconditioner", ("auto", "none", *PRECONDITIONERS))
@@ -202,7 +202,7 @@ def _plot(result: SolveResult, path: str) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    from ..io._atomic import atomic, output_format
+    from ..io.streams._atomic import atomic, output_format
 
     figure = Figure(figsize=(6, 4), dpi=150, layout="constrained")
     axes = figure.subplots()

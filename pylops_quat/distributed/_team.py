@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.runtime import set_thread_count, thread_count
 from .._krylov.reductions import Reductions, T
+from .._runtime.threads import set_thread_count, thread_count
 from .._typing import Array
 from ._extra import MPI
 

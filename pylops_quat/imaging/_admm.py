@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from .._kernels import admm as kernels
-from .._kernels.runtime import run
 from .._limits import require_memory
+from .._runtime.threads import run
 from .._typing import Array
 from ..regularization._priors import Prior
+from . import _admm_loops as loops
 from ._convolution import Convolution, filtered
 from ._data import DataTerm
 from ._frame import Frame
@@ -114,7 +114,7 @@ class ADMM:
         Constraints are met only in the limit, so early values are too low.
         """
         rho = lam / self.threshold
-        self._run(kernels.divergence, self.t, self.shrinkage, *self.differences, self.x)
+        self._run(loops.divergence, self.t, self.shrinkage, *self.differences, self.x)
         if self.unprojected is None:
             misfit = self._solve(rho, 0)
         else:
@@ -206,13 +206,13 @@ class ADMM:
         if self._fits_in_rgb:
             self.target = mix(self.rotation.T, self.target)
         constants = np.array([_RELAXATION, mu / 2], self.dtype)
-        misfit = self._run(kernels.fit, self.target, self.b, self.weights, self.fitted, constants)
+        misfit = self._run(loops.fit, self.target, self.b, self.weights, self.fitted, constants)
         if self._fits_in_rgb:
             self.target = mix(self.rotation, self.target)
         return misfit
 
     def _divide(self, target: Array, weight: float, tie: float) -> float:
-        function = kernels.divide if len(self.transfer) == 1 else kernels.divide_coupled
+        function = loops.divide if len(self.transfer) == 1 else loops.divide_coupled
         system = self.transfer, self.down + tie, self.across, self.counts
         return self._run(function, self.x, target, *system, self.dtype.type(weight), self.masked)
 
@@ -226,7 +226,7 @@ class ADMM:
         constants = np.array([relaxation, self.threshold, self.threshold / old], self.dtype)
         state = self.x, self.t, self.shrinkage
         self.penalty = self._run(
-            kernels.shrink, *state, *self.differences, self.local, self.frame.periodic, constants
+            loops.shrink, *state, *self.differences, self.local, self.frame.periodic, constants
         )
 
     def _run(self, function: Callable[..., Any], *args: Any) -> float:

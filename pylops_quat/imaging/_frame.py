@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from .._kernels.runtime import thread_count
+from .._runtime.threads import thread_count
 from .._typing import Array, Shape
 
 _PADDING: dict[str, Any] = {

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from .._kernels.runtime import each
+from .._runtime.threads import each
 from .._typing import Array
 from ..regularization._priors import Prior, prior_named
 from ..regularization._risk import Risk, first_guess

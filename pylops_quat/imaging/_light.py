@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from typing import Any
 
-from .._kernels.runtime import serial_blas
+from .._runtime.threads import serial_blas
 from ._data import DataTerm
 from ._model import data_term
 from ._picture import Photo

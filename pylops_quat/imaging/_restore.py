@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks as checks
-from .._kernels.runtime import serial_blas
 from .._progress import progress
+from .._runtime.threads import serial_blas
 from .._typing import Array
 from ..regularization._priors import PRIORS
 from ..solvers._result import CONVERGED

@@ -9,16 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._typing import Array, Sparse
-from ._columns import Table
-from ._formats import binary_format
-from ._headings import mentions_axes
-from ._market import read_market
-from ._market_header import BANNER
-from ._matlab import matlab_variables
-from ._numpy import Variables, npz_variables, read_npy
-from ._source import peek, require_array_size
-from ._table import read_table
-from ._text import blocks, decode
+from .matrices._market import read_market
+from .matrices._market_header import BANNER
+from .matrices._matlab import matlab_variables
+from .streams._formats import binary_format
+from .streams._numpy import Variables, npz_variables, read_npy
+from .streams._source import peek, require_array_size
+from .streams._text import blocks, decode
+from .tables._columns import Table
+from .tables._headings import mentions_axes
+from .tables._table import read_table
 
 
 def read_array(

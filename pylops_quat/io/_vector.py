@@ -10,11 +10,11 @@ from .. import _checks as checks
 from .._limits import require_memory
 from .._typing import Array
 from ._array import read_array
-from ._atomic import atomic, is_handle, output_format, write_only
-from ._columns import Table, vector_columns, wrong_count
-from ._headings import PARTS
-from ._market import write_market
-from ._source import name_of, opened, warn_of
+from .matrices._market import write_market
+from .streams._atomic import atomic, is_handle, output_format, write_only
+from .streams._source import name_of, opened, warn_of
+from .tables._columns import Table, vector_columns, wrong_count
+from .tables._headings import PARTS
 
 VECTOR_FORMATS = (".npy", ".mtx", ".mtx.gz", ".mtx.bz2", ".mat", ".csv", ".tsv", ".txt")
 

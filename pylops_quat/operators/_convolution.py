@@ -10,9 +10,9 @@ import numpy as np
 import scipy.fft
 
 from .._algebra import hamilton, qconj
-from .._kernels import taps as kernels
-from .._kernels.runtime import run, thread_count
+from .._runtime.threads import run, thread_count
 from .._typing import Array, Shape
+from .loops import taps as loops
 
 # Costs for each entry of the array, in units of one real tap.
 _QUATERNION_TAP = 12
@@ -39,10 +39,10 @@ class Taps:
         for shifts, weights in self.passes:
             shifts, weights = -shifts if adjoint else shifts, weights.astype(x.dtype)
             if weights.shape[1] == 4:
-                function, x = kernels.convolve_quaternions, x.reshape(-1, 4)
+                function, x = loops.convolve_quaternions, x.reshape(-1, 4)
                 weights = qconj(weights) if adjoint else weights
             else:
-                function, x = kernels.convolve, x.reshape(-1)
+                function, x = loops.convolve, x.reshape(-1)
                 shifts, weights = 4 * shifts, weights.reshape(-1)
             y = np.empty_like(x)
             run(function, len(x), x.nbytes * (2 + weights.size // 4), shifts, weights, x, y)

@@ -7,12 +7,12 @@ from numpy.typing import DTypeLike
 
 from .. import _checks as checks
 from .._algebra import from_parts
-from .._kernels import diagonal as kernels
-from .._kernels.runtime import run
+from .._runtime.threads import run
 from .._typing import Array, Shape
 from ._base import QuaternionOperator
 from ._entries import SparseEntries
 from ._structure import QuaternionLeaf, Structure
+from .loops import diagonal as loops
 
 
 class QDiagonal(QuaternionOperator):
@@ -69,7 +69,7 @@ class QDiagonal(QuaternionOperator):
     def _multiply(self, x: Array, *, adjoint: bool) -> Array:
         x = x.reshape(-1, 4)
         y = np.empty_like(x)
-        run(kernels.multiply, len(x), 3 * x.nbytes, self._d, adjoint, x, y)
+        run(loops.multiply, len(x), 3 * x.nbytes, self._d, adjoint, x, y)
         return y
 
     def _entries(self) -> SparseEntries:

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .._algebra import left_matrices, qconj
-from .._kernels import sparse as kernels
-from .._kernels import sparse_product
-from .._kernels.runtime import run
 from .._limits import require_memory
+from .._loops import sparse as loops
+from .._runtime.threads import run
 from .._typing import Array, Sparse
+from .loops import sparse_product
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class SparseEntries:
 
     def diagonal_positions(self) -> Array:
         """Return the position of each row's diagonal entry, or -1 where none is stored."""
-        return kernels.find_diagonal(self.indptr, self.indices)
+        return loops.find_diagonal(self.indptr, self.indices)
 
     def is_diagonal(self) -> bool:
         """Tell whether the matrix is square, and its entries are exactly its diagonal."""
@@ -191,7 +191,7 @@ class SparseEntries:
         """Return the product with a C-contiguous array of shape ``(n, 4)``."""
         y = np.empty((self.shape[0], 4), x.dtype)
         arrays = self.indptr, self.indices, self.values
-        run(kernels.multiply, len(y), self.values.nbytes + y.nbytes, *arrays, x, y)
+        run(loops.multiply, len(y), self.values.nbytes + y.nbytes, *arrays, x, y)
         return y
 
 

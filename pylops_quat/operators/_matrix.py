@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from .. import _checks as checks
 from .._algebra import qconj
-from .._kernels.basis import Vectors
+from .._loops.basis import Vectors
 from .._typing import Array
 from ._base import QuaternionOperator
 from ._entries import Entries, SparseEntries, as_sparse

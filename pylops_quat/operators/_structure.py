@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator as SciPyOperator
 from scipy.sparse.linalg import aslinearoperator
 
 from .. import _checks as checks
-from .._kernels.basis import Vectors
+from .._loops.basis import Vectors
 from .._typing import Operator, Sparse
 from ._entries import Entries
 

@@ -10,14 +10,14 @@ import scipy.sparse as sp
 
 from .. import _checks as checks
 from .._algebra import qinv
-from .._kernels import eisenstat, triangular
-from .._kernels.runtime import run
+from .._runtime.threads import run
 from .._typing import Array, Operator
 from ..operators._assembly import quaternion_entries, stored_entries
 from ..operators._base import QuaternionOperator, grid
 from ..operators._diagonal import QDiagonal
 from ..operators._entries import SparseEntries
 from ._base import Inverse, row_name, square_operator
+from .loops import eisenstat, triangular
 
 FusedProduct = Callable[[Array], tuple[Array, Array]]
 

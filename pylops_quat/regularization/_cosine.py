@@ -4,9 +4,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._kernels.diffusion_inverse import divide
-from .._kernels.runtime import run, thread_count
+from .._runtime.threads import run, thread_count
 from .._typing import Array, Shape
+from .loops.diffusion_inverse import divide
 
 
 class CosineBasis:

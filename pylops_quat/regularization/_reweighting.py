@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._kernels import diffusion as kernels
-from .._kernels.diffusion_inverse import factorise, substitute
-from .._kernels.runtime import run
+from .._runtime.threads import run
 from .._typing import Array, Shape
 from ._priors import Prior
+from .loops import diffusion as loops
+from .loops.diffusion_inverse import factorise, substitute
 
 # Moving all of the dropped fill to the diagonal leaves pivots near zero where there is no mass.
 _RELAX = 0.9
@@ -48,19 +48,19 @@ class Reweighting:
 
     def move(self, x: Array) -> None:
         """Take `x` as the point."""
-        self._run(kernels.gradient_norms, self._outer, self._mix, self._view(x), self._norms)
+        self._run(loops.gradient_norms, self._outer, self._mix, self._view(x), self._norms)
 
     def smooth(self, eps: float) -> None:
         """Set the attributes for norms ``s`` smoothed to ``hypot(s, eps)``."""
         self.eps = eps
         arguments = self._norms.dtype.type(eps), self._factor, self._share, self.weights
-        sums = np.sum(self._run(kernels.reweigh, self._norms, *arguments), axis=0)
+        sums = np.sum(self._run(loops.reweigh, self._norms, *arguments), axis=0)
         self.penalty, self.smoothed, self.slack = map(float, sums)
 
     def apply(self, v: Array) -> Array:
         """Return ``Dᵀ W² D v`` as a new array."""
         out = np.empty_like(v)
-        self._run(kernels.laplacian, self._outer, self.weights, self._view(v), self._view(out))
+        self._run(loops.laplacian, self._outer, self.weights, self._view(v), self._view(out))
         return out
 
     def project(self, x: Array, V: Array) -> tuple[Array, Array]:
@@ -69,7 +69,7 @@ class Reweighting:
         `x` is the point, the rows of `V` are vectors, and only the lower triangles are filled.
         """
         arguments = self._join, self.weights, self._view(x), V.reshape(-1, *self._lines)
-        quadratic, excess = np.sum(self._run(kernels.project, self._outer, *arguments), axis=0)
+        quadratic, excess = np.sum(self._run(loops.project, self._outer, *arguments), axis=0)
         return quadratic, excess
 
     def solve(self, mass: Array, v: Array) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 from pylops.optimization.basesolver import Solver
 
 from .. import _checks as checks
-from .._kernels.runtime import serial_blas
 from .._progress import progress
+from .._runtime.threads import serial_blas
 from .._typing import Array, Operator
 from ._preconditioner import Preconditioner
 from ._result import CONVERGED, Reason, SolveResult, SolverState, Stop, out_of_steps

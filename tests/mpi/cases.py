@@ -148,7 +148,7 @@ def check_a_pylops_callback_sees_the_whole_norm():
 
 
 def check_the_share_of_cores():
-    from pylops_quat._kernels.runtime import thread_count
+    from pylops_quat._runtime.threads import thread_count
     from pylops_quat.distributed._team import Team, core_share
 
     masks = [{0, 1, 2, 3}, {0, 1, 2, 3}, {4, 5, 6}]

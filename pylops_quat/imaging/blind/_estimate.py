@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._kernels.runtime import each, serial_blas
 from ..._pixels import warn
 from ..._progress import Progress, progress
+from ..._runtime.threads import each, serial_blas
 from ..._typing import Array
 from .._picture import Photo
 from .._transfer import transfer_curve

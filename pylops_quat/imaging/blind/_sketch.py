@@ -6,9 +6,9 @@ import numpy as np
 import scipy.ndimage
 from scipy.fft import rfft2
 
-from ..._kernels.blind import nonnegative_sweeps, strong_edges
 from ..._typing import Array
 from ._fourier import FourierGrid
+from ._sketch_loops import nonnegative_sweeps, strong_edges
 from ._support import pruned, spread
 from ._view import View, squared_gradient
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import groups as kernels
-from ..._kernels.blocks import LANES
-from ..._kernels.matching import FAR, REACH, match
-from ..._kernels.runtime import run
+from ..._runtime.threads import run
 from ..._typing import Array
+from .loops import groups as loops
+from .loops.blocks import LANES
+from .loops.matching import FAR, REACH, match
 
 # Patches reach `REACH` pixels out of their tile, and registers `LANES` beyond them. So tiles of
 # this side that do not touch never write to the same pixel.
@@ -80,12 +80,12 @@ class PatchGroups:
         thresholds = np.broadcast_to(threshold, (height, width))[centres].astype(float, order="C")
         arguments = *self._layout, thresholds, total, counts
         for tiles in self._independent_tiles():
-            run(kernels.shrink, len(tiles), self._work // 4, image, steering, *arguments, tiles)
+            run(loops.shrink, len(tiles), self._work // 4, image, steering, *arguments, tiles)
         del image, steering
         result = np.empty(planes.shape, planes.dtype)
         result[:] = self._offset[:, None, None]
         inverse = np.linalg.inv(self._transform).astype(planes.dtype, order="C")
-        run(kernels.average, height, 4 * total.nbytes, total, counts, self.side, inverse, result)
+        run(loops.average, height, 4 * total.nbytes, total, counts, self.side, inverse, result)
         return result
 
     @property
@@ -112,5 +112,5 @@ class PatchGroups:
             a.astype(planes.dtype, order="C") for a in (self._transform, self._offset)
         )
         planes = np.ascontiguousarray(planes)
-        run(kernels.interleave, height, 4 * image.nbytes, planes, matrix, offset, image)
+        run(loops.interleave, height, 4 * image.nbytes, planes, matrix, offset, image)
         return image

@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import _checks as checks
 from ... import preconditioners
-from ..._kernels.runtime import serial_blas
 from ..._progress import progress
+from ..._runtime.threads import serial_blas
 from ..._typing import Operator
 from ...operators._convert import as_operator
 from ...operators._counterpart import require_quaternion_shape

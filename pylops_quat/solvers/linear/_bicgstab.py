@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.vector import combine
+from ..._loops.vector import combine
 from ..._typing import Array
 from .._preconditioner import Preconditioner, preconditioner_of
 from .._result import Reason, Stop

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.vector import combine
+from ..._loops.vector import combine
 from ..._typing import Array, Operator
 from .._base import Callback
 from .._result import INDEFINITE_M, Reason, SolveResult, Stop

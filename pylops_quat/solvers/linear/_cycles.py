@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._kernels.basis import Vectors
 from ..._krylov.arnoldi import Arnoldi
 from ..._krylov.hessenberg import HessenbergLeastSquares
 from ..._limits import available_memory, limits, require_memory
+from ..._loops.basis import Vectors
 from ..._typing import Array
 from .._base import Callback, IterativeSolver
 from .._preconditioner import Preconditioner, preconditioner_of

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._kernels.vector import combine
 from ..._krylov.bidiagonalization import Bidiagonalization
+from ..._loops.vector import combine
 from ..._typing import Array, Operator
 from .._base import Callback, IterativeSolver
 from .._preconditioner import hermitian_preconditioner

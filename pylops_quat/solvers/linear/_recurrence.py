@@ -4,7 +4,7 @@ import abc
 import math
 from typing import Any
 
-from ..._kernels.vector import combine
+from ..._loops.vector import combine
 from ..._typing import Array
 from .._base import Callback, IterativeSolver
 from .._preconditioner import Preconditioner, hermitian_preconditioner

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._kernels.basis import Vectors
 from ..._krylov.arnoldi import Arnoldi
 from ..._krylov.tikhonov import ProjectedTikhonov
 from ..._limits import require_memory
+from ..._loops.basis import Vectors
 from ..._typing import Array, Operator
 from .._base import Callback
 from .._result import CONVERGED, Reason, SolveResult, Stop

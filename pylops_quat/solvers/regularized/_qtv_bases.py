@@ -9,10 +9,10 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._algebra import left_matrices, qconj
-from ..._kernels.basis import Vectors
 from ..._krylov.arnoldi import Arnoldi
 from ..._krylov.hessenberg import HessenbergLeastSquares
 from ..._limits import require_memory
+from ..._loops.basis import Vectors
 from ..._typing import Array
 from ...operators._gradient import gradient, gradient_adjoint
 from ...regularization._reweighting import Reweighting

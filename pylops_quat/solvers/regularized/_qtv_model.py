@@ -7,11 +7,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter
 
-from ..._kernels.diffusion import mix_parts
-from ..._kernels.runtime import run
+from ..._runtime.threads import run
 from ..._typing import Array, Shape
 from ...regularization._cosine import CosineBasis
 from ...regularization._priors import Prior
+from ...regularization.loops.diffusion import mix_parts
 from .._system import System
 
 # Random vectors from which the diagonals of A* A are estimated.

@@ -7,9 +7,9 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._algebra import complex_adjoint, from_complex_column, qabs, qconj, qmul, to_complex_column
-from ..._kernels.runtime import serial_blas
 from ..._krylov.minimax import minimax
 from ..._krylov.spectrum import eigendecomposition
+from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
 from .._preconditioner import preconditioner_of
 from .._system import System

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._kernels.runtime import serial_blas
 from ..._krylov import lapack
 from ..._krylov.lanczos import Lanczos
 from ..._krylov.thick_restart import NoConvergence, ThickRestart
+from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
 from ...operators._assembly import entries_of, is_dense
 from ...operators._convert import as_operator

@@ -14,11 +14,11 @@ import numpy as np
 from ..._algebra import qabs
 from ..._factorization.dense import dense_cholesky
 from ..._factorization.sparse import sparse_cholesky
-from ..._kernels.runtime import serial_blas
 from ..._krylov.lanczos import Lanczos
 from ..._krylov.reductions import Reductions
 from ..._krylov.ritz import Map
 from ..._krylov.thick_restart import ThickRestart
+from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
 from ...operators._assembly import entries_of
 from ...operators._diagonal import QDiagonal

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._kernels.runtime import serial_blas
 from ..._krylov import lapack
 from ..._krylov.lanczos import FusedGolubKahanLanczos, GolubKahanLanczos
 from ..._krylov.ritz import Map, Space
 from ..._krylov.thick_restart import ThickRestart
+from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
 from ...operators._structure import QuaternionLeaf, structure_of
 from .._system import System

@@ -1,1 +1,0 @@
-"""Numba loops. They trust their arguments: callers validate shapes and indices."""

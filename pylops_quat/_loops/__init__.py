@@ -1,0 +1,1 @@
+"""Compiled loops that several folders use. Any other lies beside its user."""
