@@ -1,5 +1,7 @@
 """The package leaves no trace in the process, and survives what the process does to it."""
 
+import contextlib
+import ctypes
 import os
 import shutil
 import subprocess
@@ -15,6 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pylops_quat as pq
 from pylops_quat import _limits
+from pylops_quat._loops import blas
 from pylops_quat._runtime import threads
 from pylops_quat._runtime.pool import Pool
 
@@ -99,6 +102,71 @@ def test_a_child_forked_during_a_solve_is_not_limited(three_blas_threads):
 
     solve(fork)
     assert seen == [3]
+
+
+class BlasOfEachThread(threading.local):
+    """A library and its controller. As in MKL, each thread has a setting of its own."""
+
+    num_threads = 4
+    lib_controllers = property(lambda self: [self])
+
+    def set_num_threads(self, count):
+        self.num_threads = count
+
+    @contextlib.contextmanager
+    def limit(self, limits):
+        before, self.num_threads = self.num_threads, limits
+        yield
+        self.num_threads = before
+
+
+@pytest.mark.parametrize("callers", [4, 1])
+def test_the_pool_has_the_limit_where_each_thread_has_a_setting(monkeypatch, callers):
+    library, meeting = BlasOfEachThread(), threading.Barrier(3)
+    library.num_threads = callers
+    monkeypatch.setattr(threads, "_blas", lambda: library)
+    monkeypatch.setattr(threads, "_pool", Pool())
+    monkeypatch.setattr(threads, "_threads", 3)
+
+    def setting(start, stop):
+        meeting.wait(60)
+        return library.num_threads
+
+    assert threads.run(setting, 3, 2**40) == [callers, 4, 4]
+    with threads.serial_blas():
+        assert threads.run(setting, 3, 2**40) == [1, 1, 1]
+    assert library.num_threads == callers
+
+
+@pytest.mark.parametrize("integer", [ctypes.c_int32, ctypes.c_int64])
+def test_gemm_is_given_sizes_that_a_blas_of_either_width_can_read(integer):
+    sizes = []
+
+    @ctypes.CFUNCTYPE(None, *[ctypes.POINTER(integer)] * 13)
+    def gemm(*arguments):
+        sizes.extend(arguments[at][0] for at in (2, 3, 4, 7, 9, 12))
+
+    address = ctypes.cast(gemm, ctypes.c_void_p).value
+    blas._multiply(address, (3, 8, 20), *np.zeros((3, 40, 4)))
+    assert sizes == [20, 3, 8, 20, 8, 20]
+
+
+def test_loops_compile_where_numba_is_disabled(tmp_path):
+    code = """
+        import numba, numpy as np
+        from pylops_quat._runtime import jit, simd
+
+        def first_four(x):
+            y = np.zeros(16)
+            y[:4] = x[:4]
+            return simd.total(simd.load(y, 0, simd.zero(y)))
+
+        print(jit.compiled(first_four)(np.arange(9.0)), numba.njit(first_four) is first_four)
+    """
+    (script := tmp_path / "script.py").write_text(textwrap.dedent(code))
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = f"import runpy; runpy.run_path({str(script)!r})"
+    assert python(run, env=env) == ["6.0", "True"]
 
 
 def test_a_solve_may_outlive_the_main_thread():

@@ -8,6 +8,7 @@ Loops take the address of GEMM as an argument, since code that holds one cannot 
 """
 
 import functools
+import sys
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ from .._typing import Array
 from . import lanes
 from .quaternion import load
 
-_INT, _BYTE = ir.IntType(32), ir.IntType(8)
+# SciPy's BLAS takes integers of 32 or of 64 bits, by reference. Numba's processors store the low
+# half first, so a wide one serves both, and cached code stays right when SciPy is replaced.
+_INT, _BYTE = ir.IntType(64), ir.IntType(8)
 
 # For the units 1, i, j and k: the parts of q that make up unit * q, and their signs.
 _UNIT_PARTS = LEFT_PART.T.tolist()
@@ -33,6 +36,8 @@ _UNIT_SIGNS = np.take_along_axis(LEFT_SIGN, LEFT_PART, axis=1).T.astype(float).t
 @functools.cache
 def gemm_address(dtype: np.dtype[Any]) -> int:
     """Return the address of GEMM in this precision."""
+    if sys.byteorder != "little":
+        raise RuntimeError("products of quaternion matrices need a little-endian processor")
     name = "sgemm" if dtype == np.float32 else "dgemm"
     return int(get_cython_function_address("scipy.linalg.cython_blas", name))
 
@@ -149,12 +154,10 @@ def gemm(_: Any, address: Any, adjoint: Any, shape: Any, A: Any, B: Any, C: Any,
         def matrix(index: int) -> tuple[Any, Any]:
             array, at, stride = cgutils.unpack_tuple(builder, args[3 + index])
             first = _entry(context, builder, blocks[index][0], array, at, vector)
-            return first, reference(builder.mul(builder.trunc(stride, _INT), _INT(4)))
+            return first, reference(builder.mul(stride, _INT(4)))
 
         vector = context.get_value_type(simd.Register(dtype, 4))
-        m, k, n = (
-            reference(builder.trunc(v, _INT)) for v in cgutils.unpack_tuple(builder, args[2])
-        )
+        m, k, n = map(reference, cgutils.unpack_tuple(builder, args[2]))
         plain = _BYTE(ord("N"))
         flags = reference(plain), reference(builder.select(args[1], _BYTE(ord("T")), plain))
         alpha, beta = reference(context.get_constant(dtype, -1.0)), reference(args[6])

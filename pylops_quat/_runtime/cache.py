@@ -16,6 +16,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 
@@ -28,6 +29,15 @@ class CachedDispatcher(CPUDispatcher):
         # Raised if neither the installation nor the home folder can be written to.
         with contextlib.suppress(RuntimeError, OSError):
             self._cache = LoopCache(function)
+
+    def compile(self, sig: Any) -> Any:
+        """Compile in spite of ``NUMBA_DISABLE_JIT``, since intrinsics cannot be interpreted."""
+        with global_compiler_lock:
+            disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+            try:
+                return super().compile(sig)
+            finally:
+                numba.config.DISABLE_JIT = disabled
 
 
 class LoopCache(NullCache):

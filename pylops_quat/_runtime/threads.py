@@ -6,6 +6,7 @@ fallback layer aborts when two threads enter it, and it compiles several times m
 """
 
 import contextlib
+import contextvars
 import functools
 import itertools
 import os
@@ -25,6 +26,8 @@ _BYTES_PER_THREAD = 2**20
 _threads: int = numba.config.NUMBA_NUM_THREADS
 _pool = Pool()
 _blas_limits: list[contextlib.ExitStack] = []
+_within_limit = contextvars.ContextVar("within_limit", default=False)  # The pool inherits it.
+_this_thread = threading.local()
 
 
 def thread_count() -> int:
@@ -50,7 +53,7 @@ def run(function: Callable[..., Any], count: int, nbytes: int, *args: Any) -> li
     lead = min(count * _BYTES_PER_THREAD // nbytes, count - pieces)
     ends = (lead + (count - lead) * i // pieces for i in range(1, pieces + 1))
     bounds = itertools.pairwise([0, *ends])
-    return _pool.gather([functools.partial(function, *args, *piece) for piece in bounds])
+    return _pool.gather([functools.partial(_call, function, *args, *piece) for piece in bounds])
 
 
 def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
@@ -67,17 +70,34 @@ def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread. Its idle threads spin after each call, on the cores loops need.
 
-    The setting belongs to the whole process, and threads that save and restore it in turns can
+    The setting may belong to the whole process, and threads that save and restore it in turns can
     leave it wrong. So it is changed only by the main thread, while the program has no other.
     """
-    if not _is_alone() or all(library.num_threads == 1 for library in _blas().lib_controllers):
+    if not _is_alone():
         yield
         return
     with contextlib.ExitStack() as limit:
-        limit.enter_context(_blas().limit(limits=1))
+        if _threaded_blas():
+            limit.enter_context(_blas().limit(limits=1))
         _blas_limits.append(limit)
         limit.callback(_blas_limits.remove, limit)
+        limit.callback(_within_limit.set, _within_limit.get())
+        _within_limit.set(True)
         yield
+
+
+def _call(function: Callable[..., Any], *args: Any) -> Any:
+    """Call `function` under the limit of `serial_blas`, on whichever thread this is.
+
+    MKL and OpenMP keep a setting for each thread. Such is any that the main thread's limit has not
+    reached, so a thread of the pool can lower it for good.
+    """
+    if _blas_limits and _within_limit.get() and not hasattr(_this_thread, "is_limited"):
+        _this_thread.is_limited = True
+        if threading.current_thread() is not threading.main_thread():
+            for library in _threaded_blas():
+                library.set_num_threads(1)
+    return function(*args)
 
 
 def _is_alone() -> bool:
@@ -91,6 +111,10 @@ def _is_alone() -> bool:
 @functools.cache
 def _blas() -> Any:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+def _threaded_blas() -> list[Any]:
+    return [library for library in _blas().lib_controllers if library.num_threads != 1]
 
 
 def _after_fork() -> None:
