@@ -12,10 +12,10 @@ import scipy.fft
 from restore_cases import wide_set
 
 import pylops_quat as pq
-from pylops_quat.imaging._admm import ADMM
-from pylops_quat.imaging._blurs import Kernel
-from pylops_quat.imaging._convolution import Convolution
-from pylops_quat.imaging._data import DataTerm
+from pylops_quat._inverse.fidelity.term import DataTerm
+from pylops_quat._inverse.forward.convolution import Convolution
+from pylops_quat._inverse.forward.kernel import Kernel
+from pylops_quat._inverse.optimize.admm import ADMM
 from pylops_quat.regularization._priors import PRIORS
 
 from harness import parser, print_table

@@ -11,8 +11,8 @@ import numpy as np
 from restore_cases import four_cases, middle
 
 import pylops_quat as pq
-from pylops_quat.imaging.patches._groups import PatchGroups
-from pylops_quat.imaging.patches.loops.matching import REACH
+from pylops_quat._inverse.priors.groups import PatchGroups
+from pylops_quat._inverse.priors.loops.matching import REACH
 
 import adjoint
 from harness import cells, parser, print_table

@@ -135,7 +135,7 @@ def test_an_unfinished_solve_is_saved_and_exits_with_3(capsys, tmp_path):
     ],
 )
 def test_bad_input_is_one_line_before_the_work(line, message, capsys, tmp_path, monkeypatch):
-    monkeypatch.delattr("pylops_quat.imaging._admm.ADMM.step")
+    monkeypatch.delattr("pylops_quat._inverse.optimize.admm.ADMM.step")
     assert restore(line) == 2
     out, err = capsys.readouterr()
     assert not out and err.count("\n") == 1 and message in err

@@ -9,11 +9,11 @@ import scipy.optimize
 from test_restore import KERNELS, PICTURE, SIZE, convolution
 
 import pylops_quat as pq
-from pylops_quat.imaging._blurs import read_blur
-from pylops_quat.imaging._convolution import Convolution
-from pylops_quat.imaging._data import DataTerm
+from pylops_quat._inverse.fidelity.term import DataTerm
+from pylops_quat._inverse.fidelity.transfer import transfer_curve
+from pylops_quat._inverse.forward.convolution import Convolution
 from pylops_quat.imaging._operator import weighted_operator
-from pylops_quat.imaging._transfer import transfer_curve
+from pylops_quat.imaging._psf import read_blur
 
 B = np.ascontiguousarray(np.moveaxis(PICTURE, -1, 0))
 METRIC = np.array([[3, 1, -0.5], [1, 2, 0.3], [-0.5, 0.3, 1]]) / 20

@@ -10,8 +10,9 @@ from restore_cases import observe
 from skimage import data, restoration
 
 import pylops_quat as pq
-from pylops_quat.imaging.patches._groups import Grouping, PatchGroups
-from pylops_quat.imaging.patches.loops.matching import REACH
+from pylops_quat._inverse.priors.groups import Grouping, PatchGroups
+from pylops_quat._inverse.priors.loops.matching import REACH
+from pylops_quat._runtime import threads
 
 SCENE = data.astronaut()[30:126, 150:270] / 255
 PSF = pq.psf.motion(7, 30)
@@ -154,8 +155,8 @@ def test_lam_scales_the_strength_and_can_be_passed_back():
 
 def test_the_result_does_not_depend_on_the_threads(monkeypatch, rng):
     image, results = rng.random((3, 150, 170), np.float32), []
-    for threads in 1, 2, 5:
-        monkeypatch.setattr(threads, "_threads", threads)
+    for count in 1, 2, 5:
+        monkeypatch.setattr(threads, "_threads", count)
         results.append(PatchGroups(image, np.eye(3), Grouping(5, 4, 32)).shrink(image, image, 0.2))
     assert all(np.array_equal(result, results[0]) for result in results)
 

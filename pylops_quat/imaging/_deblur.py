@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .._typing import Array
-from ._light import likeliest_gamma
-from ._picture import Photo
+from ._gamma import likeliest_gamma
+from ._photo import Photo
 from ._restore import RestoreResult, is_denoiser, restore
 from .blind._estimate import estimate_psf
 

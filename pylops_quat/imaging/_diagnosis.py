@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._inverse.fidelity.robust import clipped, spikes
+from .._inverse.fidelity.term import DataTerm
+from .._inverse.forward.convolution import Convolution
+from .._inverse.noise.model import Noise
 from .._pixels import warn
-from ._convolution import Convolution
-from ._data import DataTerm
-from ._light import linear_advantage
-from ._noise import Noise
-from ._robust import clipped, spikes
+from ._gamma import linear_advantage
 
 # The share of clipped pixels, and the ratio of two floors, that explain a poor fit.
 _CLIPPED, _ADVANTAGE = 2e-3, 1.5

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._inverse.optimize.admm import ADMM
+from .._inverse.optimize.lam import choose_lam
+from .._inverse.optimize.problem import InverseProblem, Solution
+from .._inverse.optimize.ringing import restrained
 from .._typing import Array
 from ..regularization._priors import prior_named
 from ..solvers._result import CONVERGED, SolveResult, Stop, out_of_steps
 from ..solvers.regularized._irfgmres import irfgmres
 from ..solvers.regularized._qtv import QTVFQGMRES
-from ._admm import ADMM
-from ._lam import choose_lam
 from ._operator import SceneOperator, weighted_operator
-from ._problem import InverseProblem, Solution
-from ._ringing import restrained
 
 # The result of a Krylov solver for a `lam` or None, and the noise that it assumed or found.
 _Outcome = tuple[SolveResult, float | None]

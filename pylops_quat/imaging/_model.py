@@ -5,15 +5,15 @@ import dataclasses
 from typing import Any
 
 from .. import _checks as checks
+from .._inverse.fidelity.term import Blur, DataTerm
+from .._inverse.fidelity.transfer import transfer_curve
+from .._inverse.forward.convolution import Convolution
 from ..operators._blur import QBlur
-from ._blurs import is_operator, read_blur
-from ._convolution import Convolution
-from ._data import Blur, DataTerm
 from ._operator import read_operator
-from ._picture import Photo
-from ._transfer import transfer_curve
-from .blind._doubt import kernel_error
-from .blind._view import View
+from ._photo import Photo
+from ._psf import is_operator, read_blur
+from ._psf_error import kernel_error
+from .evidence._view import View
 
 BOUNDARIES = ("unknown", "reflect", "wrap", "zero")
 

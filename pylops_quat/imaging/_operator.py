@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pylops
 
+from .._inverse.fidelity.term import DataTerm
+from .._inverse.forward.convolution import Convolution
+from .._inverse.planes import quaternion_parts
 from .._typing import Array, Operator, Shape
 from ..operators._base import QuaternionOperator, grid
 from ..operators._blur import QBlur
 from ..operators._convert import as_operator
 from ..operators._lift import QLift
-from ._convolution import Convolution
-from ._data import DataTerm
-from ._picture import Photo, quaternion_parts
+from ._photo import Photo
 
 
 class SceneOperator(QuaternionOperator):

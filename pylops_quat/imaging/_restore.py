@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks as checks
+from .._inverse.fidelity.term import DataTerm
+from .._inverse.forward.convolution import Convolution
+from .._inverse.noise.model import Noise, camera_noise, least_noise, read_noise
+from .._inverse.optimize.problem import Denoiser, InverseProblem, Solution
+from .._inverse.priors.denoising import DENOISERS
 from .._progress import progress
 from .._runtime.threads import serial_blas
 from .._typing import Array
 from ..regularization._priors import PRIORS
 from ..solvers._result import CONVERGED
-from ._convolution import Convolution
-from ._data import DataTerm
 from ._diagnosis import warn_of_misfit
 from ._methods import by_admm, by_irfgmres, by_qtv_fqgmres
 from ._model import data_term
-from ._noise import Noise, camera_noise, least_noise, read_noise
-from ._picture import Photo
-from ._problem import Denoiser, InverseProblem, Solution
-from .patches._method import by_plug_and_play
-from .patches._priors import DENOISERS
+from ._photo import Photo
+from ._plug_and_play import by_plug_and_play
 
 
 class _Algorithm(NamedTuple):

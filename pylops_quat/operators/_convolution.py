@@ -10,8 +10,9 @@ import numpy as np
 import scipy.fft
 
 from .._algebra import hamilton, qconj
-from .._runtime.threads import run, thread_count
+from .._runtime.threads import run
 from .._typing import Array, Shape
+from ._spectra import FourierGrid
 from .loops import taps as loops
 
 # Costs for each entry of the array, in units of one real tap.
@@ -64,18 +65,18 @@ class Fourier:
         return (_FFT * math.log2(size) + _PASS * self.psf.shape[-1]) * size
 
     def __call__(self, x: Array, *, adjoint: bool) -> Array:
-        options = {"s": self.shape, "axes": range(len(self.shape)), "workers": _workers(x)}
+        grid = FourierGrid(self.shape, trailing=1)
         if x.dtype not in self._spectra:
-            self._spectra[x.dtype] = scipy.fft.rfftn(self.psf.astype(x.dtype), **options)
+            self._spectra[x.dtype] = grid.transfer(self.psf.astype(x.dtype), centred=False)
         transfer = self._spectra[x.dtype].conj() if adjoint else self._spectra[x.dtype]
-        spectrum = scipy.fft.rfftn(x, **options)
+        spectrum = grid.forward(x)
         if self.psf.shape[-1] == 1:
             spectrum *= transfer
         else:
             real, *imaginary = np.moveaxis(transfer, -1, 0)
             left = real, *(-part if adjoint else part for part in imaginary)
             spectrum = np.stack(hamilton(left, np.moveaxis(spectrum, -1, 0)), axis=-1)
-        return scipy.fft.irfftn(spectrum, overwrite_x=True, **options)
+        return grid.inverse(spectrum, overwrite=True)
 
 
 def cheapest(psf: Array, shape: Shape) -> Taps | Fourier:
@@ -97,7 +98,3 @@ def _separate(psf: Array) -> list[Array]:
     if np.abs(unit - math.prod(lines)).sum() > 8 * np.finfo(psf.dtype).eps * np.abs(unit).sum():
         return []
     return [lines[0] * psf[peak], *lines[1:]]
-
-
-def _workers(x: Array) -> int:
-    return thread_count() if x.size > 2**16 else 1

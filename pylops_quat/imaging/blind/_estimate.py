@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
+from ..._inverse.fidelity.transfer import transfer_curve
 from ..._pixels import warn
 from ..._progress import Progress, progress
 from ..._runtime.threads import each, serial_blas
 from ..._typing import Array
-from .._picture import Photo
-from .._transfer import transfer_curve
-from ._evidence import Periodogram
+from .._photo import Photo
+from ..evidence._periodogram import Periodogram
+from ..evidence._support import framed, no_blur, variants
+from ..evidence._view import View
 from ._pyramid import coarse_to_fine
 from ._shapes import ideal_shape
-from ._support import framed, no_blur, variants
 from ._verdict import is_credible
-from ._view import View
 
 # A kernel is sought up to this far from its centroid, and up to this share of the shorter side.
 _REACH, _SHARE = 100, 1 / 7

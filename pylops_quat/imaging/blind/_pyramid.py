@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._progress import Progress
 from ..._typing import Array
+from ..evidence._support import enlarged, framed, no_blur
+from ..evidence._view import View
 from ._sketch import Sketcher
-from ._support import enlarged, framed, no_blur
-from ._view import View
 
 _ZOOM = math.sqrt(2)
 

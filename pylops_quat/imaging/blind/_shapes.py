@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._typing import Array
 from ...psf import disk, motion
-from ._evidence import Periodogram
-from ._support import covariance, no_blur, pruned
+from ..evidence._periodogram import Periodogram
+from ..evidence._support import covariance, no_blur, pruned
 
 # Both shapes are level, so entries below this share of a typical one are no part of them.
 _CORE = 0.6

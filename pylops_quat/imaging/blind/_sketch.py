@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import scipy.ndimage
-from scipy.fft import rfft2
 
 from ..._typing import Array
-from ._fourier import FourierGrid
+from ..evidence._grid import PaddedGrid
+from ..evidence._support import pruned, spread
+from ..evidence._view import View, squared_gradient
 from ._sketch_loops import nonnegative_sweeps, strong_edges
-from ._support import pruned, spread
-from ._view import View, squared_gradient
 
 # The gradients that a sketch keeps, step by step, as multiples of the picture's typical gradient.
 _THRESHOLDS = np.geomspace(8, 1.1, 5).tolist()
@@ -40,14 +39,14 @@ class Sketcher:
 
     def __init__(self, view: View, margin: int) -> None:
         rows, columns = view.usable.shape
-        self._grid = grid = FourierGrid((rows, columns), margin)
+        self._grid = grid = PaddedGrid((rows, columns), margin)
         planes = (view.planes - view.planes.mean()) / max(view.slope(), 1e-6)
         self._data = _bridged(_bridged(planes, grid.shape[0], 1), grid.shape[1], 2)
         self._usable = np.zeros(grid.shape, np.float32)
         self._usable[:rows, :columns] = view.usable
         self._pairs = [self._usable * np.roll(self._usable, -1, axis) for axis in (0, 1)]
-        self._spectrum = rfft2(self._data)
-        self._first_edges = rfft2(_edges(self._data, _THRESHOLDS[0]))
+        self._spectrum = self._grid.forward(self._data)
+        self._first_edges = self._grid.forward(_edges(self._data, _THRESHOLDS[0]))
 
     def refined(self, psf: Array, lam: float) -> Array:
         """Return the kernel that best maps the edges of the sketch under `psf` to the picture's.
@@ -55,15 +54,17 @@ class Sketcher:
         `lam` is the price of an edge in the sketch, before it is scaled to the blur.
         """
         grid, area = self._grid, min(spread(psf), 50)
-        transfer = grid.transfer(psf)
+        transfer = grid.transfer(psf.astype(np.float32))
         # Blur weakens the gradients, which are the unit of the price.
         x = self._sketch(transfer, lam * math.sqrt(area))
         # What lies between the edges still holds the blur, and would draw the fit to no blur.
         edges = _edges(x, _THRESHOLDS[-1])
-        sketch = rfft2(edges) * (1 / grid.laplacian)
+        sketch = self._grid.forward(edges) * (1 / grid.laplacian)
         sketch[:, 0, 0] = 0
         misfit, weights = self._weighted_misfit(transfer * sketch, max(9, int(6 * math.sqrt(area))))
-        power = (np.abs(rfft2(edges * np.sqrt(weights))) ** 2).sum(axis=0) / grid.laplacian
+        power = (np.abs(self._grid.forward(edges * np.sqrt(weights))) ** 2).sum(
+            axis=0
+        ) / grid.laplacian
         power[0, 0] = power[0, 1]
         cross = (sketch.conj() * misfit).sum(axis=0)
         autocorrelation = grid.lags(power, tuple(2 * side - 1 for side in psf.shape))
@@ -74,7 +75,7 @@ class Sketcher:
 
         The true kernel gathers them into edges, and a false one scatters them as ringing.
         """
-        grid, transfer = self._grid, self._grid.transfer(psf)
+        grid, transfer = self._grid, self._grid.transfer(psf.astype(np.float32))
         for _ in range(2):  # This settles the unknown pixels.
             self._sketch(transfer, 1.0)
         counted = scipy.ndimage.minimum_filter(self._usable, 3)[:-1, :-1] > 0
@@ -95,9 +96,9 @@ class Sketcher:
             spectrum = (back + penalty * edges) * (1 / (gain + penalty * grid.laplacian))
             x = grid.inverse(spectrum)
             if following is not None:
-                edges = rfft2(_edges(x, following))
+                edges = self._grid.forward(_edges(x, following))
         predicted = grid.inverse(transfer * spectrum)
-        self._spectrum = rfft2(predicted + self._usable * (self._data - predicted))
+        self._spectrum = self._grid.forward(predicted + self._usable * (self._data - predicted))
         return x
 
     def _weighted_misfit(self, predicted: Array, side: int) -> tuple[Array, Array]:
@@ -112,7 +113,9 @@ class Sketcher:
         weights = 1 / (1 + np.abs(local) / (_TOLERANCE * local.mean() + 1e-9))
         down *= weights
         across *= weights
-        return rfft2(np.roll(down, 1, 1) - down + np.roll(across, 1, 2) - across), weights
+        return self._grid.forward(
+            np.roll(down, 1, 1) - down + np.roll(across, 1, 2) - across
+        ), weights
 
 
 def _edges(x: Array, threshold: float) -> Array:

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from ..._typing import Array
-from ._evidence import Periodogram
+from ..evidence._periodogram import Periodogram
+from ..evidence._support import covariance, spread
+from ..evidence._view import View
 from ._sketch import Sketcher
-from ._support import covariance, spread
-from ._view import View
 
 # Every lens spreads a point over about this many pixels, and that is not a blur to remove.
 _LENS = 3.0

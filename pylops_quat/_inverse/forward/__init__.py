@@ -1,0 +1,1 @@
+"""Forward models: what an operator offers to the other parts."""

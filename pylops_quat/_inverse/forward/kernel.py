@@ -1,0 +1,49 @@
+"""The kernel of a convolution of planes."""
+
+import dataclasses
+
+import numpy as np
+
+from ..._algebra import left_matrices
+from ..._typing import Array
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Kernel:
+    """A convolution of the planes of a picture.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (rows, columns, 1 or 3 or 4)
+        One kernel, one for each channel, or the four parts of a quaternion kernel.
+    """
+
+    weights: Array
+
+    @property
+    def matrix(self) -> Array:
+        """Kernels from each channel to each, ``(3, 3, ...)``, or ``(1, 1, ...)`` if one serves."""
+        count = self.weights.shape[-1]
+        if count == 4:
+            # A picture holds the i, j and k parts alone, before the blur and after it.
+            return np.moveaxis(left_matrices(self.weights)[..., 1:, 1:], (0, 1), (2, 3))
+        return np.einsum("rs,ijs->rsij", np.eye(count), self.weights)
+
+    @property
+    def psf(self) -> Array | None:
+        """The kernel in the form that `restore` takes, or None if it changes nothing."""
+        if self.weights.size == 1 and self.weights.item() == 1:
+            return None
+        return (self.weights[..., 0] if self.weights.shape[-1] == 1 else self.weights).copy()
+
+    @property
+    def gain(self) -> float:
+        """A bound on the factor by which the blur scales a picture."""
+        if self.weights.shape[-1] == 4:
+            return float(np.hypot.reduce(self.weights, axis=-1).sum())
+        return float(np.abs(self.weights).sum(axis=(0, 1)).max())
+
+    @property
+    def flat_response(self) -> Array:
+        """The matrix by which the blur multiplies the colour of a constant picture."""
+        return self.matrix.sum(axis=(2, 3))

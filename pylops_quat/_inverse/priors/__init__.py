@@ -1,0 +1,1 @@
+"""Priors that act as denoisers. The total variations are in `regularization`."""

@@ -1,0 +1,120 @@
+"""What decides the strength of a denoiser at each step: the noise, the blur and the gaps."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..fidelity.term import DataTerm
+
+_TYPICAL_NOISE, _TYPICAL_BLUR = 7 / 255, 0.25
+
+# The laws were fitted down to this sharpness, and are held constant below it.
+_LEAST_SHARPNESS = 0.1
+
+
+@dataclasses.dataclass(frozen=True)
+class Difficulty:
+    """A data term in five numbers.
+
+    Attributes
+    ----------
+    gain : float
+        The root of the mean of ``Aᵀ W A`` on a flat scene.
+    noise : float
+        The noise on the scale of the scene, which is that of the data over `gain`.
+    sharpness : float
+        The share of white noise that comes through to the scene: 1 without a blur, and otherwise
+        the Euclidean norm of a kernel that sums to 1.
+    gaps : float
+        The share of the unknowns for which there is no datum.
+    contrast : float
+        About the range of the scene, given that the data have a range of 1.
+    """
+
+    gain: float
+    noise: float
+    sharpness: float
+    gaps: float
+    contrast: float
+
+    @classmethod
+    def of(cls, data: DataTerm, level: float) -> "Difficulty":
+        """Measure a term whose noise has this `level`, by its response to two scenes."""
+
+        def response(scene: Array) -> float:
+            seen = np.square(data.blur.apply(scene))
+            if data.known is not None:
+                seen *= data.known
+            return math.sqrt(seen.sum(dtype=np.float64) / unknowns)
+
+        unknowns = data.crop(flat := np.ones(data.shape, data.b.dtype)).size
+        signs = 2 * np.random.default_rng(0).integers(2, size=data.shape, dtype=np.int8) - 1
+        white = response(flat * signs)
+        gain = max(response(flat), white)
+        return cls(
+            gain, level / gain, white / gain, max(1 - data.count / unknowns, 0), 1 / data.gain
+        )
+
+
+class Law(NamedTuple):
+    """A constant, as a power of the noise and of the sharpness about those of a typical photo."""
+
+    typical: float
+    noise_power: float = 0.0
+    sharpness_power: float = 0.0
+
+    def __call__(self, difficulty: Difficulty) -> float:
+        noise = difficulty.noise / difficulty.contrast / _TYPICAL_NOISE
+        sharpness = max(difficulty.sharpness, _LEAST_SHARPNESS) / _TYPICAL_BLUR
+        return float(self.typical * noise**self.noise_power * sharpness**self.sharpness_power)
+
+
+class Step(NamedTuple):
+    """One step of plug-and-play ADMM."""
+
+    #: The strength of the denoiser.
+    sigma: float
+    #: The weight of its last result in the data step.
+    mu: float
+    #: The share of the steps that come before this one.
+    progress: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """A run of ADMM, with the first and the last value of what changes geometrically along it.
+
+    Attributes
+    ----------
+    count : int
+        The steps of a full run.
+    relaxation : float
+        The factor by which the data step is lengthened.
+    strength : tuple of Law
+        The denoiser's ``sigma`` over the noise.
+    weight : tuple of Law
+        ``mu * sigma²`` over the variance of the noise: the weight of the prior against the data.
+    gap_strength : tuple of float
+        What ``sigma`` is at least where nearly all is missing, be there ever so little noise.
+    """
+
+    count: int
+    relaxation: float
+    strength: tuple[Law, Law]
+    weight: tuple[Law, Law]
+    gap_strength: tuple[float, float] = 0.086, 0.024
+
+    def steps(self, difficulty: Difficulty, count: int) -> list[Step]:
+        """Return `count` steps that end with the last values."""
+        noise, gaps = difficulty.noise, math.sqrt(difficulty.gaps) * difficulty.contrast
+        first, last = (
+            math.hypot(law(difficulty) * noise, least * gaps)
+            for law, least in zip(self.strength, self.gap_strength, strict=True)
+        )
+        sigmas = np.geomspace(last, first, count)[::-1]
+        weights = np.geomspace(self.weight[1](difficulty), self.weight[0](difficulty), count)[::-1]
+        mus = weights * (difficulty.gain * noise / sigmas) ** 2
+        return [Step(float(sigmas[k]), float(mus[k]), k / count) for k in range(count)]

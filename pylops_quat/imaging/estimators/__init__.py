@@ -1,1 +1,0 @@
-"""Estimators of the noise in a picture. `_noise` combines them."""
