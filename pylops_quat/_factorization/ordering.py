@@ -5,8 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
+from .._pixels import warn
 from .._typing import Array, Sparse
 from ..operators._entries import SparseEntries
+from . import metis
 from .loops import minimum_degree as loops
 
 
@@ -72,16 +74,17 @@ def _compacted(nodes: Array, lists: Array) -> Array:
 
 def nested_dissection(graph: Graph) -> Array:
     """Return the nodes in the order of METIS: separators come after the parts they separate."""
-    import pymetis
-
-    arrays = (array.astype(np.int64, copy=False) for array in graph)
-    # One pass of refinement in place of ten saves a quarter of the time, for 2 to 6% more fill.
-    options = pymetis.Options(niter=1)
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*arrays), options=options)
-    return np.array(order, np.int32)
+    try:
+        order = metis.order(*(array.astype(np.int64, copy=False).tobytes() for array in graph))
+    except OSError as error:
+        warn(f"METIS failed ({error}), so the unknowns are ordered by minimum degree")
+        return minimum_degree(graph)
+    return np.frombuffer(order, np.int64).astype(np.int32)
 
 
 def dissection_seconds(graph: Graph) -> float:
-    """Predict the time that `nested_dissection` takes."""
+    """Predict the time that `nested_dissection` takes. It is infinite without METIS."""
+    if not metis.is_available():
+        return np.inf
     n = len(graph.indptr) - 1
-    return 5e-3 + 1.25e-7 * np.log2(n + 1) * (2 * n + len(graph.indices) / 6)
+    return metis.START_SECONDS + 1.25e-7 * np.log2(n + 1) * (2 * n + len(graph.indices) / 6)
