@@ -1,5 +1,6 @@
 """PNG through libpng, since Pillow cuts 16-bit colour to 8 bits."""
 
+import dataclasses
 import logging
 import struct
 import zlib
@@ -16,7 +17,12 @@ _MAGIC = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _LARGEST_PROFILE = 2**26
+
+# Before PNG had a chunk for EXIF data, ImageMagick and Exiv2 stored it as hexadecimal text.
+_EXIF_KEYWORDS = (b"Raw profile type exif", b"Raw profile type APP1")
+_XMP_KEYWORD = "XML:com.adobe.xmp"
 
 # libpng remarks on how imagecodecs calls it for each interlaced file, and then reads it correctly.
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace" not in record.getMessage())
@@ -40,7 +46,20 @@ def decode_png(data: bytes) -> Raster:
         raster = Raster(pixels, _profile(bodies[b"iCCP"]) if b"iCCP" in bodies else None, colour)
     except (ValueError, zlib.error):
         raster = Raster(pixels, None, colour, doubts=("its colour profile is damaged, and unused",))
-    return with_exif(raster, {"exif": bodies.get(b"eXIf", b"")})
+    texts = {
+        body[:80].split(b"\0")[0]: (kind, body) for kind, body in chunks if kind in _TEXT_CHUNKS
+    }
+    metadata: dict[str, bytes | str] = {"exif": bodies.get(b"eXIf", b"")}
+    try:
+        for keyword in _EXIF_KEYWORDS:
+            if keyword in texts and not metadata["exif"]:
+                metadata["exif"] = _raw_exif(_text(*texts[keyword]))
+        if xmp := texts.get(_XMP_KEYWORD.encode()):
+            metadata[_XMP_KEYWORD] = _text(*xmp)
+    except (ValueError, zlib.error):
+        doubt = "the metadata in its text is damaged, and unused, so it may not be upright"
+        raster = dataclasses.replace(raster, doubts=(*raster.doubts, doubt))
+    return with_exif(raster, metadata)
 
 
 def encode_png(raster: Raster) -> bytes:
@@ -74,4 +93,25 @@ def _chunk(kind: bytes, body: bytes) -> bytes:
 
 def _profile(body: bytes) -> bytes:
     _name, rest = body.split(b"\0", 1)
-    return zlib.decompressobj().decompress(rest[1:], _LARGEST_PROFILE)
+    return _inflated(rest[1:])
+
+
+def _text(kind: bytes, body: bytes) -> str:
+    _keyword, text = body.split(b"\0", 1)
+    if kind == b"zTXt":
+        text = _inflated(text[1:])
+    elif kind == b"iTXt":
+        _language, _translated_keyword, rest = text[2:].split(b"\0", 2)
+        text = _inflated(rest) if text[0] else rest
+    return text.decode("latin-1")
+
+
+def _raw_exif(text: str) -> bytes:
+    """Decode a name, a length and hexadecimal digits. JPEG's segment APP1 may hold XMP instead."""
+    _name, _length, digits = text.split(maxsplit=2)
+    data = bytes.fromhex("".join(digits.split()))
+    return b"" if data.startswith(b"http") else data
+
+
+def _inflated(data: bytes) -> bytes:
+    return zlib.decompressobj().decompress(data, _LARGEST_PROFILE)

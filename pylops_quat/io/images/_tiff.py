@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from ..._typing import Array
 from ..streams._source import decoding
-from ._exif import moved
+from ._exif import byte_order, tiff_with_exif
 from ._raster import (
     Raster,
     cmyk_to_rgb,
@@ -41,7 +41,7 @@ def decode_tiff(data: bytes) -> Raster:
             )
             # EXIF data has the form of a TIFF file.
             described = any(name in tiff.pages.first.tags for name in _EXIF_TAGS)
-            exif = data if described and not tiff.is_bigtiff else b""
+            exif = data if described else b""
     pixels = _colours(_without_spare_samples(samples, series, doubts), series.keyframe, profile)
     if pixels.shape[-1] in (2, 4) and EXTRASAMPLE.ASSOCALPHA in series.keyframe.extrasamples:
         pixels = straight_alpha(pixels)
@@ -63,27 +63,11 @@ def encode_tiff(raster: Raster) -> bytes:
         iccprofile=raster.profile,
         compression="zlib",
         metadata=None,
-        byteorder="<",
+        byteorder=byte_order(raster.exif),
     )
     data = file.getvalue()
-    return _with_exif(data, raster.exif) if raster.exif and data.startswith(b"II*") else data
-
-
-def _with_exif(data: bytes, exif: bytes) -> bytes:
-    """Append `exif`, which tifffile cannot write, and a first directory with the tags of both."""
-    start = len(data) + len(data) % 2
-    body = data.ljust(start, b"\0") + moved(exif, start)
-    body += bytes(len(body) % 2)
-    tags = _entries(body, int.from_bytes(data[4:8], "little")) | _entries(body, start)
-    directory = [len(tags).to_bytes(2, "little"), *(tags[tag] for tag in sorted(tags)), bytes(4)]
-    return b"".join([body[:4], len(body).to_bytes(4, "little"), body[8:], *directory])
-
-
-def _entries(data: bytes, offset: int) -> dict[int, bytes]:
-    """Return the entries of the directory at `offset`, of 12 bytes each, by tag."""
-    count = int.from_bytes(data[offset : offset + 2], "little")
-    entries = (data[at : at + 12] for at in range(offset + 2, offset + 2 + 12 * count, 12))
-    return {int.from_bytes(entry[:2], "little"): entry for entry in entries}
+    is_classic = b"*" in data[2:4]  # A picture of gigabytes is a BigTIFF.
+    return tiff_with_exif(data, raster.exif) if raster.exif and is_classic else data
 
 
 def _tag(name: str, page: Any, first: Any) -> Any:
@@ -164,11 +148,39 @@ def _colours(samples: Array, page: Any, profile: bytes | None) -> Array:
         return np.dstack([cmyk_to_rgb(samples[..., :4], profile), samples[..., 4:]])
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         return np.dstack([white_of(samples) - samples[..., :1], samples[..., 1:]])
-    from_jpeg = page.photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG
-    if page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB) or from_jpeg:
+    if page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB):
         return samples
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG:
+        # The JPEG decoder converts the colours only where it is given just those three.
+        together = page.planarconfig == PLANARCONFIG.CONTIG and page.samplesperpixel == 3
+        return samples if together or samples.shape[-1] < 3 else _from_ycbcr(samples, page)
     space = getattr(page.photometric, "name", page.photometric)
     raise ValueError(f"its colour space, {space}, is not supported; convert it to RGB")
+
+
+def _from_ycbcr(samples: Array, page: Any) -> Array:
+    """Convert as section 21 of TIFF 6.0 says, and keep any alpha."""
+    white = white_of(samples)
+    half = (white + 1) // 2
+    with decoding("a TIFF"):
+        red, green, blue = _fractions(page, "YCbCrCoefficients", [0.299, 0.587, 0.114])
+        levels = _fractions(page, "ReferenceBlackWhite", [0, white, half, white, half, white])
+        gains = [
+            span / (high - low)
+            for span, low, high in zip(
+                [white, half - 1, half - 1], levels[::2], levels[1::2], strict=True
+            )
+        ]
+        y, cb, cr = ((samples[..., c] - np.float32(levels[2 * c])) * gains[c] for c in range(3))
+        r, b = y + (2 - 2 * red) * cr, y + (2 - 2 * blue) * cb
+        colours = np.dstack([r, (y - red * r - blue * b) * (1 / green), b])
+    return np.dstack([np.rint(colours.clip(0, white)).astype(samples.dtype), samples[..., 3:]])
+
+
+def _fractions(page: Any, name: str, default: list[float]) -> list[float]:
+    if (pairs := page.tags.valueof(name)) is None:
+        return default
+    return [above / below for above, below in zip(pairs[::2], pairs[1::2], strict=True)]
 
 
 def _from_palette(samples: Array, colormap: Array) -> Array:
