@@ -148,3 +148,48 @@ def test_a_fraction_of_noise_is_one_of_white(capsys):
         assert restore(f"large.npy --psf gaussian:1 --noise {noise} -o out.npy") == 0
         assert "4 (4/255)" in capsys.readouterr().out
         assert pq.metrics.psnr(TRUE, np.load("out.npy") / 255) > pq.metrics.psnr(TRUE, BLURRED)
+
+
+HOLE = np.zeros(TRUE.shape[:2], bool)
+HOLE[20:23, 10:50] = True
+SPECKLED = np.full((*HOLE.shape, 2), [0, 255])[..., [0, 0, 0, 1]]
+SPECKLED[::7, ::7] = 255
+
+
+def save_layer(inside, outside):
+    Image.fromarray(np.where(HOLE[..., None], inside, outside).astype(np.uint8)).save("mask.png")
+
+
+@pytest.mark.parametrize(
+    ("inside", "outside"),
+    [
+        ([0, 0, 0, 255], [0, 0, 0, 0]),
+        ([0, 0, 0, 90], [255, 255, 255, 0]),
+        ([255, 255, 255, 255], [255, 255, 255, 0]),
+        ([200, 0, 0, 255], [0, 0, 0, 0]),
+        ([0, 255], [0, 0]),
+        ([255, 255, 255, 255], [0, 0, 0, 255]),
+        ([255, 255, 255, 0], [0, 0, 0, 255]),
+    ],
+)
+def test_a_mask_may_be_painted_on_a_transparent_layer(inside, outside, capsys):
+    save_layer(inside, outside)
+    assert restore("in.png --psf none --mask mask.png -o out.png") == 0
+    assert saved_as_by_the_library("out.png", pq.io.read_image("in.png"), "none", mask=HOLE)
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("inside", "outside", "status", "message"),
+    [
+        ([0, 0, 0], [0, 0, 0], 0, "warning: mask.png marks no pixel"),
+        ([0, 0, 0, 0], [0, 0, 0, 0], 0, "warning: mask.png marks no pixel"),
+        ([0, 0, 0, 0], [0, 0, 0, 255], 2, "either its transparent or its opaque part"),
+        ([0, 0, 0, 0], SPECKLED, 0, "transparency of mask.png"),
+        (SPECKLED, [0, 0, 0, 0], 0, "bright and dark strokes"),
+    ],
+)
+def test_an_empty_or_unclear_mask_is_named(inside, outside, status, message, capsys):
+    save_layer(inside, outside)
+    assert restore("in.png --psf none --mask mask.png -o out.png") == status
+    assert message in capsys.readouterr().err

@@ -31,8 +31,8 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     add(
         "--mask",
         metavar="FILE",
-        help="inpaint the pixels that are white in this picture. Fully transparent pixels of "
-        "IMAGE are inpainted too",
+        help="inpaint the pixels that are white in this picture, or painted on its transparent "
+        "layer. Fully transparent pixels of IMAGE are inpainted too",
     )
     add(
         "--channel-mask",
@@ -156,13 +156,13 @@ def _read_mask(args: argparse.Namespace, image: Array) -> Array | None:
     import numpy as np
 
     from .._pixels import channels_first, without_alpha
+    from ._mask import marks
 
     if (path := args.channel_mask or args.mask) is None:
         return None
-    planes = without_alpha(channels_first(_read_beside(path, image), path, -1))
-    missing = planes > planes.max() / 2
+    missing = marks(_read_beside(path, image), path)
     if args.channel_mask is None:
-        return missing.any(axis=0)
+        return missing.max(axis=0)
     mask = np.zeros(image.shape, bool)
     if len(colour := without_alpha(channels_first(mask, "the picture", -1))) < len(missing):
         raise ValueError(f"{path} is in colour, but the picture is grey; use --mask")
