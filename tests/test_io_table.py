@@ -2,6 +2,8 @@
 
 import io
 import struct
+import tracemalloc
+import warnings
 import zlib
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 import scipy.io
 
 from pylops_quat.io import read_kernel, read_vector
+from pylops_quat.io.tables import _bulk, _cells
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -259,3 +262,99 @@ def test_matlab_objects_beside_the_array(kind, compressed):
     assert read_kernel(io.BytesIO(data), variable="b").tolist() == PURE
     with pytest.raises(ValueError, match="its numeric variables are b;"):
         read_vector(io.BytesIO(data), variable="label")
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_a_cell_too_narrow_for_its_value_does_not_hide_its_row(delimiter):
+    text = "date,x,y,z\n#####,1,2,3\n############,4,5,6\n".replace(",", delimiter)
+    assert vector(text) == PURE
+    for rows in "####,2,3\n4,5,6", "1,2,3\n####,####,####", "1,2,3\n4,####,6":
+        with pytest.raises(ValueError, match="'####' is not a number"):
+            vector(rows.replace(",", delimiter))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2 3\n##### 8 9\n4 5 6",
+        "1,2,3\n##,8,9\n4,5,6",
+        "x;y;z\n#N/D;8;9\n1;2;3\n4;5;6",
+        "1.5\n#######\n2.5",
+        "1 2 3 ####\n4 5 6 ####",
+    ],
+)
+def test_a_comment_that_may_be_a_spreadsheets_mark_gives_a_warning(text):
+    with pytest.warns(UserWarning, match="skipped as a comment"):
+        assert len(vector(text)) == 2
+
+
+@pytest.mark.parametrize("comment", ["#########", "### run 2 ###", "#7,8,9", "### 7,8,9", "#note"])
+def test_rules_and_rows_that_are_commented_out_give_none(comment):
+    assert vector(f"{comment}\nx,y,z\n1,2,3\n{comment}\n4,5,6 ### last\n{comment}") == PURE
+
+
+def long_table(heading, row, middle=None):
+    numbers = np.random.default_rng(0).uniform(-900, 900, (2100, 3))
+    rows = [row.format(i, *values) for i, values in enumerate(numbers)]
+    if heading == "x;y;z\n":
+        rows = [text.replace(".", ",") for text in rows]
+    rows[1000:1000] = [] if middle is None else [middle]
+    return heading + "\n".join(rows) + "\n# end\n"
+
+
+def outcome(text):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            return vector(text), [str(each.message) for each in caught]
+        except ValueError as error:
+            return str(error)
+
+
+PLAIN = "", "{1},{2},{3}"
+CLOCKED = "Log\ntime,z,y,x,state\n", "12:00:{0},{1:.2f},{2:.2f},{3:e},at rest"
+COMMAS = "x;y;z\n", "{1:.2f};{2:.1f};{3:.4f}"
+WHOLE = "", "{1:.0f};{2:.0f};{3:.0f}"
+INDEXED = "x y z\n", "{0} {1:9.3f} {2:9.3f} {3:9.3f}"
+
+
+@pytest.mark.parametrize("form", [PLAIN, CLOCKED, COMMAS, WHOLE, INDEXED, ("", "{1}")])
+def test_the_middle_of_a_long_table_is_read_in_bulk(form, monkeypatch):
+    text, sizes = long_table(*form, ""), []
+    with monkeypatch.context() as patch:
+        patch.setattr(_cells, "decode", lambda data: sizes.append(len(data)) or data.decode())
+        found = outcome(text)
+    assert sum(sizes) < len(text) / 2 and len(found[0]) == 2100
+    monkeypatch.setattr(_bulk, "END_LINES", 10**6)
+    assert found == outcome(text)
+
+
+@pytest.mark.parametrize(
+    ("form", "middle"),
+    [
+        *[(PLAIN, row) for row in ("1,2", "1,2,3,4", "1,,3", "1,nan,3", "1,1e999,3", "1_0,2,3")],
+        *[(PLAIN, row) for row in ("1D2,2,3", ",,", "#N/D,2,3", "x,y,z", '"1,5",2,3')],
+        (CLOCKED, "// 12:00,1,2,3,off"),
+        (CLOCKED, "12:00,1,2,3"),
+        (COMMAS, "1.500;2;3"),
+        (WHOLE, "1.500;2;3"),
+        (WHOLE, "1,500;2;3"),
+    ],
+)
+def test_an_odd_line_in_the_middle_counts_as_in_a_short_table(form, middle, monkeypatch):
+    found = outcome(text := long_table(*form, middle))
+    monkeypatch.setattr(_bulk, "END_LINES", 10**6)
+    assert found == outcome(text)
+
+
+@pytest.mark.parametrize("form", [PLAIN, CLOCKED, COMMAS, WHOLE, INDEXED, ("", "{1:.1f}")])
+def test_the_memory_that_is_asked_for_is_about_what_is_taken(form, monkeypatch):
+    text, asked = long_table(*form, "# a remark"), []
+    monkeypatch.setattr(_cells, "require_memory", lambda size, *_: asked.append(size))
+    read_vector(io.StringIO("1 2 3"))
+    monkeypatch.setattr("pylops_quat.io.streams._source._CHUNK", 2**14)
+    tracemalloc.start()
+    read_vector(io.StringIO(text))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.7 < max(asked) / peak < 1.7

@@ -8,14 +8,20 @@ from typing import IO, NamedTuple
 from ..._limits import require_memory
 from ..streams._text import blocks, decode, number
 
-# Python's strings and lists take about this many bytes for each byte of a table of short numbers.
-_OVERHEAD = 60
+# The bytes that Python's strings, tuples and lists take for each line, cell and byte of a table.
+_PER_LINE, _PER_CELL, _PER_BYTE = 550, 70, 3
+_CELL = re.compile(rb"[^\s,;|]+")
 
 _ERROR_VALUE = r"\#(?:[^\s,;]+[!?]|n/a|nv)(?![^\s,;|])"  # A spreadsheet's #N/A or #DIV/0!.
-_MISSING = re.compile(rf"n/?a|null|none|true|false|[+-]?(nan|inf)|{_ERROR_VALUE}", re.IGNORECASE)
+_OVERFLOW = r"\#{3,}"  # What it shows for a value that is wider than its column.
+_MISSING = re.compile(
+    rf"n/?a|null|none|true|false|[+-]?(nan|inf)|{_ERROR_VALUE}|{_OVERFLOW}", re.IGNORECASE
+)
 _DIGIT = re.compile(r"\d")
 _WORD = re.compile(r"(^|[^\W\d]|[/ ])[^\W\d]")  # A letter alone may be an exponent, or a slip.
-_COMMENT_LINE = re.compile(rf"\s*(?!{_ERROR_VALUE})(#|%|//|```)", re.IGNORECASE)
+_COMMENT_LINE = re.compile(
+    rf"""\s*(?!{_ERROR_VALUE}|{_OVERFLOW} *[,;|\t][ "]*[-+.]?[\d#])(#|%|//|```)""", re.IGNORECASE
+)
 _COMMENT_AFTER_NUMBER = re.compile(
     rf"""(?<=[\d.,;|"]) \s* (
         (?!{_ERROR_VALUE}) ((?<=\ )\# | (?<![,|])\#(?!\#|.*[,;|\t].*\d))  # Not a cell such as #2.
@@ -51,14 +57,23 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_lines(stream: IO[bytes]) -> tuple[list[Line], list[int]]:
-    """Return the lines that hold something, and the numbers of those that hold one empty cell."""
+def read_text(stream: IO[bytes]) -> bytes:
+    """Return the rest of `stream`, as `blocks` gives it."""
     pieces, size = [], 0
     for block in blocks(stream):
         pieces.append(block)
         size += len(block)
-        require_memory(_OVERHEAD * size, "reading it as a table", "use .npy or .mtx")
-    lines = decode(b"".join(pieces)).split("\n")
+        require_memory(2 * size, "reading it as a table", "use .npy or .mtx")
+    return b"".join(pieces)
+
+
+def split_lines(text: bytes) -> tuple[list[Line], list[int]]:
+    """Return the lines that hold something, and the numbers of those that hold one empty cell."""
+    sample = text[-(2**14) :]
+    cells = len(_CELL.findall(sample)) * len(text) / max(len(sample), 1)
+    size = _PER_LINE * text.count(b"\n") + _PER_CELL * cells + _PER_BYTE * len(text)
+    require_memory(size, "reading it as a table", "use .npy or .mtx")
+    lines = decode(text).split("\n")
     filled = [line for line in _joined(lines) if line.text.strip(' \t,;|"')]
     return filled, [n for n, text in enumerate(lines, 1) if text == '""']
 

@@ -21,6 +21,12 @@ def to_numbers(rows: list[Row], delimiter: str | None) -> Array:
     return np.fromiter(values, np.float64).reshape(len(rows), -1)
 
 
+def may_have_decimal_commas(rows: list[Row], delimiter: str | None) -> bool:
+    """Tell whether, going by `rows`, a comma is the decimal mark and a point is suspect."""
+    marks = {mark for row in rows for cell in row.cells for mark in ",." if mark in cell}
+    return "," in marks or (delimiter == ";" and not marks)
+
+
 def require_separating_commas(rows: list[Row]) -> None:
     """Refuse ``0,25`` and ``1,05`` as pairs of integers, since they may well be decimals."""
     if len(rows[0].cells) % 2 or not all(c.lstrip("+-").isdigit() for r in rows for c in r.cells):

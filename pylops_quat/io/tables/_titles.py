@@ -9,6 +9,7 @@ from . import _headings as headings
 from ._cells import DELIMITERS, Line, Row, counts, extent, is_number, is_value, split, trimmed
 
 _MOST_TITLES = 200  # So many lines are searched for headings.
+LEADING_ROWS = 200  # So many rows tell whether the first column is an index.
 _NAME_AND_UNIT = re.compile(r'(?:"[^"]*"|\S+)(?: ?(?:\([^()]*\)|\[[^\[\]]*\]))*')
 
 
@@ -23,7 +24,7 @@ class Heading(NamedTuple):
 def find_heading(titles: list[Line], rows: list[Row], delimiter: str | None) -> Heading:
     """Return the title that has a cell for each column, and names them best or is nearest."""
     least, most = extent(rows[0].cells), max(len(row.cells) for row in rows)
-    labels = [row.cells[0] for row in rows]
+    labels = [row.cells[0] for row in rows[:LEADING_ROWS]]
     indexed = counts(labels) or counts(labels, 1) or not any(map(is_value, labels))
     found = []
     for line in reversed(titles[-_MOST_TITLES:]):
