@@ -172,7 +172,7 @@ def test_all_pairs_of_a_dense_matrix(rng):
 
 
 def test_a_large_dense_matrix_falls_back_on_lapack(monkeypatch, rng):
-    monkeypatch.setattr("pylops_quat.solvers.spectral._eigsh._SMALL_DENSE", 0)
+    monkeypatch.setattr("pylops_quat.solvers.spectral._search._SMALL_DENSE", 0)
     values = np.geomspace(1e-4, 1, 60)
     A = pq.QMatrixMult(*(part.toarray() for part in with_spectrum(rng, values).parts))
     check(A, values[:2], which="SA", ncv=5)

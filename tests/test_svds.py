@@ -69,6 +69,11 @@ def test_small_values_are_accurate_to_rounding(shape, with_values, rng):
     check(with_values(rng, *shape, []), np.zeros(3))
 
 
+def test_more_values_than_the_rank(with_values, rng):
+    for _ in range(6):
+        check(with_values(rng, 130, 90, [2, 2, 2, 2]), [2, 2, 2, 2, 0, 0, 0], 1e-13)
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_any_scale(scale, with_values, rng):
     values = scale * np.r_[3, 3, np.linspace(2, 1, 70)]

@@ -21,7 +21,8 @@ class Arnoldi:
     a pass, so its norm comes with its inner products, in one reduction. Where a pass cancels, one
     inner product with a random combination of the basis estimates the loss of orthogonality, and
     only a real loss costs a second pass. The loss that is let through is ``eps ** 0.75``, or
-    ``eps ** 0.5`` if `semiorthogonal`, which is enough to minimise a residual.
+    ``eps ** 0.5`` if `semiorthogonal`, which is enough to minimise a residual. If `strict` it is a
+    few rounding errors, since the residual of an eigenpair gains the loss times the largest value.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Arnoldi:
         *,
         real: bool = False,
         semiorthogonal: bool = False,
+        strict: bool = False,
         reductions: Reductions | None = None,
     ) -> None:
         self.vectors = Vectors(steps + 1, size, dtype, real=real)
@@ -43,6 +45,8 @@ class Arnoldi:
         precision = np.finfo(dtype)
         self._eps = float(precision.eps)
         self._allowed_loss = self._eps ** (0.5 if semiorthogonal else 0.75)
+        if strict:
+            self._allowed_loss = 32 * self._eps
         self._safe_squares = float(precision.tiny) ** 0.25, float(precision.max) ** 0.5
 
     @property

@@ -59,7 +59,9 @@ class RitzBasis:
 
     def __init__(self, space: Space, capacity: int) -> None:
         self.space = space
-        self._arnoldi = Arnoldi(capacity - 1, space.size, space.dtype, reductions=space.reductions)
+        self._arnoldi = Arnoldi(
+            capacity - 1, space.size, space.dtype, strict=True, reductions=space.reductions
+        )
         #: The vectors, as rows.
         self.rows = self._arnoldi.vectors.data
 

@@ -1,6 +1,5 @@
 """A few eigenpairs of a Hermitian operator."""
 
-import functools
 import math
 import numbers
 from typing import Any
@@ -8,23 +7,14 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov import lapack
-from ..._krylov.lanczos import Lanczos
-from ..._krylov.thick_restart import NoConvergence, ThickRestart
-from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
-from ...operators._assembly import entries_of, is_dense
 from ...operators._convert import as_operator
-from ...operators._matrix import QMatrixMult
 from . import _setup as setup
 from ._mass import mass_of
-from ._pencil import Pencil, unconfirmed
-from ._shift import PERTURBATION, invert, nearest_pairs, too_few
+from ._pencil import Pencil
+from ._search import Eigenproblem, assembled_pencil
 
 _SIDES = {"LM": (1, -1), "SM": (1, -1), "LA": (1,), "SA": (-1,)}
-
-# The largest orders, in quaternions, that go straight to LAPACK.
-_SMALL, _SMALL_DENSE = 100, 400
 
 
 def eigsh(
@@ -49,8 +39,9 @@ def eigsh(
     k : int, optional
         The number of eigenpairs, up to the order ``n`` in quaternions.
     M : LinearOperator, optional
-        The mass matrix: Hermitian and positive definite, and under MPI diagonal. An unknown whose
-        row is zero in both `M` and `Op`, such as an unused vertex, is zero in every eigenvector.
+        The mass matrix: Hermitian and positive definite, or with a shift semidefinite. Under MPI it
+        is diagonal. An unknown whose row is zero in both `M` and `Op`, such as an unused vertex, is
+        zero in every eigenvector.
     sigma : float, optional
         Find the eigenvalues nearest this shift, by a factorisation of ``Op - sigma M``. It may be
         an eigenvalue itself. ``sigma=0`` is the fast way to the lowest of a semidefinite `Op`.
@@ -82,9 +73,10 @@ def eigsh(
     Raises
     ------
     ValueError
-        If `Op` is not Hermitian or not quaternion-linear, or `M` is not positive definite.
+        If `Op` is not Hermitian or not quaternion-linear, or `M` is not a mass matrix.
     numpy.linalg.LinAlgError
-        If the pairs have not converged in `maxiter` steps, or products do not confirm them.
+        If the pairs have not converged in `maxiter` steps, products do not confirm them, or
+        rounding errors hide them.
 
     See Also
     --------
@@ -100,6 +92,9 @@ def eigsh(
 
     LAPACK takes orders up to 100, dense matrices up to order 400, and any `k` above ``n / 4``. It
     also takes a larger dense matrix on which ``n`` Lanczos steps have not converged.
+
+    Both err in proportion to the largest eigenvalue. Where that would hide a wanted one, as with a
+    penalty on some rows, a shift or deflation finds it to the accuracy of its own rows.
 
     An eigenvector times a unit quaternion on the right is an eigenvector too.
 
@@ -120,49 +115,32 @@ def eigsh(
     sides, sigma = _SIDES[checks.choice(which, "which", _SIDES)], _shift_of(sigma, which, Op)
     Op, M = _operators(Op, M)
     dtypes = [A.dtype for A in (Op, M) if A is not None]
-    system = given = setup.homogeneous_system(Op, *dtypes)
+    system = setup.homogeneous_system(Op, *dtypes)
     if not system.is_hermitian:
         raise ValueError(
             "Op is not Hermitian; use svds for its singular values, or (Op + Op.H) / 2"
         )
-    if sigma is not None:
-        Op, M = _assembled(Op), None if M is None else _assembled(M)
-        system = setup.homogeneous_system(Op)
     eps = max(float(np.finfo(checks.working_dtype(dtype)).eps) for dtype in dtypes)
-    pencil = Pencil(system, mass_of(M, system), eps)
-    space, n = pencil.space, pencil.space.dimension
-    k, rtol = setup.count_of(k, n, "eigenvalues"), setup.tolerance_of(rtol, given.dtype)
-    ncv, start = setup.basis_size(ncv, k, space), setup.start_of(v0, given)
-    if start is not None:
-        start = pencil.mass.multiply_adjoint(start.astype(system.dtype))
-    serial = not checks.is_distributed(Op)
-    dense = serial and is_dense(Op)
-
+    if sigma is not None:
+        pencil = assembled_pencil(Op, M, eps)
+    elif (pencil := Pencil(system, mass_of(M, system, eps), eps)).mass.singular:
+        raise ValueError(
+            "M is not positive definite: it is singular, or has a zero on its diagonal in a row of "
+            "Op that is not zero; a semidefinite M needs a shift, such as sigma=0"
+        )
+    space = pencil.space
+    k = setup.count_of(k, space.dimension, "eigenvalues")
+    rtol, ncv = setup.tolerance_of(rtol, system.dtype), setup.basis_size(ncv, k, space)
+    problem = Eigenproblem(pencil, sigma, ncv, setup.start_of(v0, system), maxiter is None, show)
     with setup.searching("eigsh", space, k, rtol, maxiter, show) as search:
         search.sides = sides
-        if serial and n <= max(_SMALL_DENSE if dense else _SMALL, 4 * k - 1):
-            w, Y = _by_lapack(pencil, search, sigma)
-        else:
-            setup.require_room(ncv, k, space)
-            if fall_back := dense and maxiter is None:
-                search.maxiter = n  # These steps cost about as much as LAPACK does.
-            try:
-                if sigma is None:
-                    w, Y = _by_lanczos(pencil, search, ncv, start)
-                else:
-                    inverse = invert(pencil, M, sigma, sides, show)
-                    w, Y = nearest_pairs(pencil, inverse, search, ncv, start)
-            except NoConvergence:
-                if not fall_back:
-                    raise
-                w, Y = _by_lapack(pencil, search, sigma)
+        pairs = problem.solve(search)
 
-    order = np.argsort(w, kind="stable")
-    V = np.empty((k, system.size), given.dtype)
-    for row, index in zip(V, order, strict=True):
-        row[:] = pencil.mass.solve_adjoint(Y[index])
-    vectors = V.reshape(k, *given.Op.dims) if serial else [system.shaped(v) for v in V]
-    return w[order].astype(given.dtype), vectors
+    pairs = pairs[np.argsort(pairs.values, kind="stable")]
+    w, V = pairs.values.astype(system.dtype), pairs.vectors.astype(system.dtype, copy=False)
+    if checks.is_distributed(Op):
+        return w, [system.shaped(v) for v in V]
+    return w, V.reshape(k, *system.Op.dims)
 
 
 def _shift_of(sigma: Any, which: str, Op: Operator) -> float | None:
@@ -196,43 +174,3 @@ def _operators(Op: Any, M: Any) -> tuple[Operator, Operator | None]:
         hint = "; wrap a real matrix in QLift" if 4 * M.shape[0] == Op.shape[0] else ""
         raise ValueError(f"M has shape {M.shape}, but Op has {Op.shape}{hint}")
     return Op, M
-
-
-def _assembled(Op: Operator) -> Operator:
-    """Return `Op` as a matrix in double precision, and Hermitian to that precision."""
-    A = QMatrixMult.from_entries(entries_of(Op, float))
-    return QMatrixMult.from_entries(entries_of((A + A.H) / 2)) if Op.dtype == np.float32 else A
-
-
-def _by_lanczos(
-    pencil: Pencil, search: ThickRestart, ncv: int, start: Array | None
-) -> tuple[Array, Array]:
-    process = Lanczos(pencil.apply, pencil.space, ncv)
-    with serial_blas():
-        search.run(process, start)
-    return _confirmed(pencil, process.basis.rows[: search.k], search.rtol)
-
-
-def _by_lapack(pencil: Pencil, search: ThickRestart, sigma: float | None) -> tuple[Array, Array]:
-    choose = functools.partial(_wanted, search, sigma)
-    return _confirmed(pencil, lapack.eigenpairs(pencil.apply, pencil.space, choose), search.rtol)
-
-
-def _wanted(search: ThickRestart, sigma: float | None, values: Array) -> Array:
-    """Return the indices of the wanted ones among all eigenvalues."""
-    if sigma is None:
-        return search.ranking(values)[: search.k]
-    nearest = np.argsort(abs(values - sigma), kind="stable")
-    if len(search.sides) == 1:
-        side = search.sides[0]
-        nearest = nearest[side * (values[nearest] - sigma) >= -PERTURBATION * abs(values).max()]
-        if len(nearest) < search.k:
-            raise too_few(len(nearest), search.k, sigma, side)
-    return nearest[: search.k]
-
-
-def _confirmed(pencil: Pencil, Y: Array, rtol: float) -> tuple[Array, Array]:
-    values, residuals = pencil.rayleigh_quotients(Y)
-    if not pencil.confirms(residuals, rtol * abs(values).max()).all():
-        raise unconfirmed(residuals.max())
-    return values, Y

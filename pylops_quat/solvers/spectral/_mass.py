@@ -9,10 +9,14 @@ from ..._algebra import from_parts
 from ..._krylov.ritz import Map
 from ..._typing import Array, Operator
 from ...operators._assembly import entries_of
+from ...operators._diagonal import QDiagonal
 from ...operators._entries import as_sparse, diagonal_of
 from ...operators._matrix import QMatrixMult
 from ...preconditioners._cholesky import cholesky
 from .._system import System
+
+# It is above the rounding errors of a factorisation, and below the default tolerance.
+_PERTURBATION = 1e-12
 
 
 class Mass:
@@ -24,10 +28,20 @@ class Mass:
 
     #: The diagonal of `M`, one number a quaternion.
     diagonal: Array
+    #: `M` itself, or None for the identity.
+    matrix: Operator | None = None
+    #: Whether some vector has stiffness but no mass. Its ``x`` then does not follow from ``y``.
+    singular = False
 
     def __init__(self, diagonal: Array) -> None:
         self.diagonal = diagonal
+        #: Which unknowns have an empty row in both `M` and the operator.
+        self.unused = diagonal == 0
         self.size = 4 * int(np.count_nonzero(diagonal))
+
+    def times(self, x: Array) -> Array:
+        """Return ``M x``."""
+        return x if self.matrix is None else self.matrix.matvec(x)
 
     def solve(self, b: Array) -> Array:
         """Return ``C⁻¹ b``."""
@@ -75,9 +89,13 @@ class LumpedMass(Mass):
 
 
 class FactorisedMass(Mass):
-    """Any other mass matrix, through its Cholesky factor."""
+    """Any other mass matrix, through its Cholesky factor.
 
-    def __init__(self, M: Operator, dtype: np.dtype[Any]) -> None:
+    If it is singular, its diagonal is raised by the relative `perturbation`. The eigenvalues that
+    were infinite are then huge, and the Rayleigh quotients of the others change in second order.
+    """
+
+    def __init__(self, M: Operator, dtype: np.dtype[Any], perturbation: float) -> None:
         try:
             entries = entries_of(M, dtype)
         except ValueError as error:
@@ -88,11 +106,20 @@ class FactorisedMass(Mass):
             raise ValueError("M is not positive definite: it has a zero on its diagonal")
         if len(kept := self._kept) < len(self.diagonal):
             entries = as_sparse(entries).take(kept, kept)
+        definite = QMatrixMult.from_entries(entries)
         try:
-            self._inverse: Any = cholesky(QMatrixMult.from_entries(entries))
+            self._inverse: Any = cholesky(definite)
         except np.linalg.LinAlgError as error:
-            fault = str(error).partition(";")[0].replace("Op", "M", 1)
-            raise ValueError(f"{fault}; a mass matrix is Hermitian and positive definite") from None
+            change = (perturbation * self.diagonal).astype(dtype)
+            try:
+                self._inverse = cholesky(definite + QDiagonal(change[kept]))
+            except np.linalg.LinAlgError:
+                fault = str(error).partition(";")[0].replace("Op", "M", 1)
+                raise ValueError(f"{fault}; a mass matrix is Hermitian and semidefinite") from None
+            self._M, self.singular = (
+                QMatrixMult.from_entries(entries_of(self._M + QDiagonal(change))),
+                True,
+            )
 
     def solve(self, b: Array) -> Array:
         return self._inverse.factor.solve_lower(b.reshape(-1, 4)[self._kept]).ravel()
@@ -109,8 +136,8 @@ class FactorisedMass(Mass):
         return self.solve(self._M.matvec(x))
 
 
-def mass_of(M: Operator | None, system: Any) -> Mass:
-    """Return the mass matrix `M` of the operator of `system`, whose shape it has."""
+def mass_of(M: Operator | None, system: Any, eps: float) -> Mass:
+    """Return the mass matrix `M`, of precision `eps`, for the operator of `system`."""
     if M is None:
         return Mass(np.ones(system.size // 4, system.dtype))
     distributed = checks.is_distributed(M)
@@ -125,14 +152,14 @@ def mass_of(M: Operator | None, system: Any) -> Mass:
         raise ValueError("under MPI, M must be real and diagonal; any other needs a factorisation")
     if diagonal is not None and reductions.max(-float(diagonal.min(initial=0))) > 0:
         raise ValueError("M is not positive definite: it has a negative entry on its diagonal")
-    mass = FactorisedMass(M, system.dtype) if diagonal is None else LumpedMass(diagonal)
+    if diagonal is None:
+        mass: Mass = FactorisedMass(M, system.dtype, max(_PERTURBATION, 16 * eps))
+    else:
+        mass = LumpedMass(diagonal)
+    mass.matrix = M
     if reductions.max(system.size - mass.size):
-        massless = system.probes(1)[0] * (mass.diagonal == 0).repeat(4)
-        if reductions.norm(system.apply(massless)):
-            raise ValueError(
-                "M is not positive definite: it has a zero on its diagonal, in a row of Op that "
-                "is not zero"
-            )
+        mass.unused &= ~system.apply(system.probes(1)[0]).reshape(-1, 4).any(axis=1)
+        mass.singular |= bool(reductions.max(float((mass.unused != (mass.diagonal == 0)).any())))
     return mass
 
 

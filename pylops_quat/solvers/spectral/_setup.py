@@ -112,6 +112,6 @@ def searching(
         yield ThickRestart(k, rtol, checks.integer(steps, "maxiter"), bar)
 
 
-def allowed_residual(tolerance: float | Array, eps: float, norm: float) -> Any:
+def allowed_residual(tolerance: float | Array, rounding: float | Array) -> Any:
     """Return the largest true residual of a pair that converged to `tolerance`."""
-    return _TOLERANCE_SLACK * tolerance + _ROUNDING_SLACK * eps * norm
+    return _TOLERANCE_SLACK * tolerance + _ROUNDING_SLACK * rounding

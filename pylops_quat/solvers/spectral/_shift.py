@@ -1,171 +1,158 @@
 """Shift and invert: the eigenvalues nearest ``σ`` are the outermost of ``(Op - σ M)⁻¹ M``.
 
-A shift at an eigenvalue, such as 0 for a Laplacian, needs two remedies. The diagonal is moved by a
-few rounding errors, so that the matrix can be factorised. The inverse then has huge eigenvalues,
-whose rounding errors would swamp the others, so their vectors are found first and deflated.
+With a shift at or near an eigenvalue, the inverse has huge eigenvalues, whose rounding errors would
+swamp the others. So their vectors are found first, and deflated.
 """
 
-import contextlib
 import dataclasses
-from typing import Any
 
 import numpy as np
 
-from ..._algebra import qabs
-from ..._factorization.dense import dense_cholesky
-from ..._factorization.sparse import sparse_cholesky
+from ..._krylov.arnoldi import Arnoldi
 from ..._krylov.lanczos import Lanczos
-from ..._krylov.reductions import Reductions
-from ..._krylov.ritz import Map
 from ..._krylov.thick_restart import ThickRestart
+from ..._loops.basis import Vectors
 from ..._runtime.threads import serial_blas
-from ..._typing import Array, Operator
-from ...operators._assembly import entries_of
-from ...operators._diagonal import QDiagonal
-from ...operators._entries import SparseEntries, diagonal_of
-from ...preconditioners._superlu import superlu
-from ._pencil import Pencil, unconfirmed
+from ..._typing import Array
+from ._inverse import EPS, ShiftedInverse
+from ._mass import FactorisedMass
+from ._pencil import Pairs, Pencil, Unresolved
+from ._setup import allowed_residual
 
-_EPS = float(np.finfo(float).eps)
-
-#: The relative change of the diagonal, a little above the rounding errors of a factorisation.
-PERTURBATION = 64 * _EPS
-
-_LEAST_PIVOT = 2 * _EPS
-
-
-@dataclasses.dataclass(frozen=True)
-class ShiftedInverse:
-    """``(A - σ)⁻¹`` for the standard form ``A`` of a pencil.
-
-    `sides` are the signs that its eigenvalues may have. Eigenvalues of ``A`` that differ by less
-    than `resolution` are equal to within the rounding errors of the factorisation.
-    """
-
-    sigma: float
-    apply: Map
-    sides: tuple[int, ...]
-    resolution: float
-
-
-def invert(
-    pencil: Pencil, M: Operator | None, sigma: float, sides: tuple[int, ...], show: bool
-) -> ShiftedInverse:
-    """Factorise ``Op - sigma M``. An eigenvalue at `sigma` is moved to one of `sides`."""
-    Op, mass = pencil.system.Op, pencil.mass
-    masses, stiffness = mass.diagonal, diagonal_of(entries_of(Op))
-    diagonal = stiffness[:, 0] - sigma * masses
-    sizes = qabs(stiffness) + abs(sigma) * masses
-    ratios = sizes[sizes > 0] / masses[sizes > 0]
-    least = float(ratios.min()) if len(ratios) else pencil.norm or 1.0
-    sizes = np.maximum(sizes, least * masses)
-    sign = -1 if diagonal.max() <= 0 and diagonal.min() < 0 else 1
-    direction = sides[0] if len(sides) == 1 else sign
-    if sigma:
-        Op = Op - sigma * (QDiagonal(masses) if M is None else M)
-
-    def perturbed(change: Array) -> Operator:
-        # An unknown without mass has an empty row, and gets a unit diagonal.
-        return Op + QDiagonal(direction * change + sign * (masses == 0))
-
-    def inverse_of(solve: Map, signs: tuple[int, ...]) -> ShiftedInverse:
-        def apply(y: Array) -> Array:
-            return mass.multiply_adjoint(solve(mass.multiply(y)))
-
-        return ShiftedInverse(sigma, apply, signs, 4 * _EPS * least)
-
-    # The least change is the most accurate. Rounding to float32 may call for a much larger one.
-    changes = {PERTURBATION, max(PERTURBATION, 2 * pencil.eps)}
-    for relative in sorted(changes | {_LEAST_PIVOT} if direction == sign else changes):
-        if (sign * (diagonal + direction * relative * sizes))[masses > 0].min() > 0:
-            B = perturbed(relative * sizes)
-            with contextlib.suppress(np.linalg.LinAlgError):
-                return inverse_of(_definite_solver(B, sign, show), (sign,))
-    try:
-        solve = _indefinite_solver(perturbed(PERTURBATION * sizes))
-    except np.linalg.LinAlgError:  # The diagonal is too small to move the eigenvalue at sigma.
-        solve = _indefinite_solver(perturbed(PERTURBATION * (sizes + pencil.norm * masses)))
-    return inverse_of(solve, (1, -1))
-
-
-def _indefinite_solver(B: Operator) -> Map:
-    """Return the solve with `B`, with a step of iterative refinement if its pivots grew."""
-    solve, norm = superlu(B).matvec, Reductions().norm
-    b = np.random.default_rng(0).standard_normal(B.shape[0])
-    x = solve(b)
-    backward_error = norm(b - B.matvec(x)) / norm(x) / (norm(B.matvec(b)) / norm(b))
-    if backward_error <= PERTURBATION:
-        return solve
-
-    def refined(b: Array) -> Array:
-        x = solve(b)
-        return x + solve(b - B.matvec(x))
-
-    return refined
-
-
-def _definite_solver(B: Operator, sign: int, show: bool) -> Map:
-    """Return the solve with `B`, or raise a LinAlgError if ``sign B`` is not positive definite."""
-    entries = entries_of(B if sign > 0 else -B)
-    cholesky: Any = sparse_cholesky if isinstance(entries, SparseEntries) else dense_cholesky
-    # With a shift of its own, the factorisation accepts pivots as small as that.
-    solve = cholesky(entries, shift=_LEAST_PIVOT, progress=show).solve
-    return lambda b: solve((b if sign > 0 else -b).reshape(-1, 4)).ravel()
+# What passes once inverse iteration can do no better, as in `Pencil.resolved`: with their slack,
+# half of the digits of the eigenvalue, or the default tolerance of its rows.
+_LAST_RTOL, _LAST_EPS = EPS**0.5 / 10, 1e-13
 
 
 def nearest_pairs(
     pencil: Pencil, inverse: ShiftedInverse, search: ThickRestart, ncv: int, start: Array | None
-) -> tuple[Array, Array]:
-    """Return the eigenvalues that `search` finds in `inverse`, and their vectors as rows."""
-    sigma, sides = inverse.sigma, search.sides
+) -> Pairs:
+    """Return the pairs that `search` finds in `inverse`."""
+    sigma, sides, mass = inverse.sigma, search.sides, pencil.mass
     possible = tuple(side for side in sides if side in inverse.sides)
     # Cholesky's solves are Hermitian to rounding. Those of an LU factorisation are less so.
-    dominance = max(100, search.rtol / (10 * _EPS)) if len(inverse.sides) == 1 else 100
+    dominance = max(100, search.rtol / (10 * EPS)) if len(inverse.sides) == 1 else 100
     search = dataclasses.replace(
         search, sides=possible, resolution=inverse.resolution, dominance=dominance
     )
     if not possible:
         raise too_few(0, search.k, sigma, sides[0])
+
+    def apply(y: Array) -> Array:
+        b = mass.multiply(y)
+        if deflated and isinstance(mass, FactorisedMass):
+            # The rounding errors of its factor would bring the deflated vectors back.
+            b = b - mass.times(known.combination(known.dots(b)))
+        return mass.multiply_adjoint(inverse.solve(b))
+
+    # For the vectors that are deflated: their eigenvalues of the inverse, and their pairs.
     deflated: list[tuple[float, Array]] = []
+    found = Pairs(np.zeros(0), np.zeros((0, pencil.system.size)))
     while True:
-        process = Lanczos(inverse.apply, pencil.space, ncv, deflated=deflated, purify=True)
+        known = Vectors.from_rows(found.vectors)
+        process = Lanczos(apply, pencil.space, ncv, deflated=deflated, purify=True)
         with serial_blas():
             complete = search.run(process, start)
-        if complete:
-            wanted = search.ranking(process.values)[: search.k]
-            if len(sides) == 1 and (count := sum(sides[0] * process.values[wanted] > 0)) < search.k:
-                raise too_few(count, search.k, sigma, sides[0])
-            Y = process.basis.rows[wanted]
-            values, residuals = pencil.rayleigh_quotients(Y)
-            if pencil.confirms(residuals, search.rtol * abs(values - sigma).max()).all():
-                return values, Y
-        deflated += _refined(pencil, inverse, process, search.rtol)
-        del process  # Its basis must go before the next is made.
+        values, Y = process.values, process.basis.rows[: process.locked]
+        wanted, count = search.ranking(values)[: search.k], len(deflated)
+        if complete and len(sides) == 1 and (has := sum(sides[0] * values[wanted] > 0)) < search.k:
+            raise too_few(has, search.k, sigma, sides[0])
+        if complete and (not mass.singular or len(Y) == count):
+            X = pencil.pairs(values[count:], Y[count:]).vectors
+            pairs, accurate = _checked(pencil, inverse, X, search.rtol)
+            if accurate.all():
+                return (found + pairs)[wanted] if count else pairs
+        # One step is the safer, as each amplifies any nearer value on the side that is not wanted.
+        for steps in (1, 2) if complete else (2,):
+            values, Y, X = _refined(pencil, inverse, process, found.vectors, steps)
+            pairs, accurate = _checked(pencil, inverse, X, search.rtol)
+            if complete and accurate.all():
+                break
+        if not accurate.any():
+            pairs, accurate = _checked(pencil, inverse, X, _LAST_RTOL, _LAST_EPS)
+        if not (accurate := accurate & (values != 0)).any():
+            raise _inaccurate(pencil, sigma, search.k)
+        deflated += zip(values[accurate], Y[accurate], strict=True)
+        found += pairs[accurate]
+        if complete and accurate.all() and len(deflated) == process.locked:
+            return found[search.ranking(np.array([value for value, _ in deflated]))[: search.k]]
+        del process, Y  # The basis must go before the next is made.
 
 
 def _refined(
-    pencil: Pencil, inverse: ShiftedInverse, process: Lanczos, rtol: float
-) -> list[tuple[float, Array]]:
-    """Improve the newly locked vectors by inverse iteration. Return those that are accurate.
+    pencil: Pencil, inverse: ShiftedInverse, process: Lanczos, known: Array, steps: int
+) -> tuple[Array, Array, Array]:
+    """Improve by inverse iteration the locked vectors beside the deflated, whose ``x`` are `known`.
 
+    Return their eigenvalues of the inverse, or 0 where it found none, and their ``y`` and ``x``.
     Near an eigenvalue, rounding makes a solve far from Hermitian, which the Lanczos recurrence
-    cannot see. Inverse iteration does not suffer from it.
+    cannot see. Inverse iteration does not suffer from it. It also gives ``x`` where there is little
+    or no mass, and clears the rounding errors from rows that are far stiffer than the rest.
     """
-    basis, first = process.basis, process.deflated
-    rows = basis.rows[first : process.locked]
-    rows[:] = rows[np.argsort(-abs(process.values[first:]))]
-    inverse_values = np.empty(len(rows))
-    for i, row in enumerate(rows):
-        basis.extend(first + i, row)
-        for _ in range(2):
-            image = inverse.apply(row)
-            sign = np.sign(pencil.space.dot(row, image))
-            inverse_values[i] = sign * basis.extend(first + i, image)
-    values, residuals = pencil.rayleigh_quotients(rows)
-    accurate = pencil.confirms(residuals, rtol * abs(values - inverse.sigma))
-    if not accurate.any():
-        raise unconfirmed(residuals.max(initial=0))
-    return list(zip(inverse_values[accurate], rows[accurate], strict=True))
+    mass, space, first = pencil.mass, pencil.space, len(known)
+    values, Y = process.values, process.basis.rows[: process.locked]
+    basis, X = (
+        Arnoldi(len(Y), space.size, space.dtype, strict=True),
+        Vectors(len(Y), known.shape[1], float),
+    )
+    rows, refined = basis.vectors.data, np.zeros(len(Y))
+    rows[:first], X.data[:first] = Y[:first], known
+    for i, index in enumerate(first + np.argsort(-abs(values[first:])), first):
+        basis.count = i
+        basis.extend(Y[index])
+        for _ in range(steps):
+            y, basis.count = rows[i].copy(), i
+            X.data[i] = inverse.solve(mass.multiply(y))
+            column = basis.extend(mass.multiply_adjoint(X.data[i]))
+            if not (length := column[-1, 0]):
+                return refined[first:i], rows[first:i], X.data[first:i]
+            X.add(-column[:-1], X.data[i])
+            X.data[i] /= length
+        # The vector of an infinite eigenvalue is annihilated, and its image is rounding error.
+        cosine = space.dot(y, rows[i])
+        refined[i] = (
+            np.sign(cosine) * length * (abs(cosine) > 0.5 or length * inverse.resolution > EPS)
+        )
+    return refined[first:], rows[first : len(Y)], X.data[first:]
+
+
+def _checked(
+    pencil: Pencil, inverse: ShiftedInverse, X: Array, rtol: float, eps: float = 0
+) -> tuple[Pairs, Array]:
+    """Return the rows of `X` with their Rayleigh quotients, and tell which pairs are accurate.
+
+    Each row of a residual has its own bound: `rtol` for its mass, and rounding for its size. So
+    a pair that passes is exact for a matrix whose small rows have changed as little as its large.
+    """
+    mass, system = pencil.mass, pencil.system
+    masses, sizes = (np.sqrt(diagonal).repeat(4) for diagonal in (mass.diagonal, inverse.sizes))
+    values, accurate = np.zeros(len(X)), np.zeros(len(X), bool)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        for i, x in enumerate(X):
+            inertia = mass.times(x)
+            image, squared = system.apply(x), system.dot(x, inertia)
+            if not abs(squared - 1) < 0.5:  # Its mass is only that of the perturbation of M.
+                continue
+            values[i] = value = system.dot(x, image) / squared
+            distance = abs(value - inverse.sigma)
+            scales = sizes + distance**0.5 * masses
+            rounding = max(eps, pencil.eps) * system.norm(scales * x) * scales
+            allowed = allowed_residual(rtol * distance * masses, rounding)
+            residual = image - value * inertia
+            ratios = np.divide(residual, allowed, out=residual, where=residual != 0)
+            accurate[i] = np.isfinite(allowed).all() and system.norm(ratios) <= 1
+    return Pairs(values, X), accurate
+
+
+def _inaccurate(pencil: Pencil, sigma: float, k: int) -> Unresolved:
+    if pencil.mass.singular:
+        cause = f"M is singular, so that fewer than {k} eigenvalues may be finite; lower k"
+    else:
+        cause = "they differ too much in size, or M is nearly singular; lower k, or raise rtol"
+    return Unresolved(
+        f"products do not confirm all the eigenvalues nearest {sigma:g}: {cause}. If Op is not "
+        "Hermitian to the tolerance, use (Op + Op.H) / 2"
+    )
 
 
 def too_few(count: int, k: int, sigma: float, side: int) -> ValueError:

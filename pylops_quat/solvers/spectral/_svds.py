@@ -144,7 +144,7 @@ def _confirm(adjoint: Map, space: Space, U: Array, s: Array, V: Array, rtol: flo
     weights = np.random.default_rng(0).uniform(0.5, 1, len(s)).astype(U.dtype)
     difference = adjoint(weights @ U) - (weights * s).astype(V.dtype) @ V
     residual = space.reductions.norm(difference) / np.linalg.norm(weights)
-    if residual > (allowed := setup.allowed_residual(rtol * s[-1], space.eps, s[0])):
+    if residual > (allowed := setup.allowed_residual(rtol * s[-1], space.eps * s[0])):
         raise np.linalg.LinAlgError(
             f"products with Op leave a residual of {residual:.1e}, where {allowed:.1e} is allowed; "
             "if they are inexact, raise rtol"
