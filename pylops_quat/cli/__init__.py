@@ -19,14 +19,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ._common import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, PROGRAM, complain, describe
+from ._common import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, PROGRAM, REFUSALS, complain, describe
 
 __all__ = ["main"]
 
 _COMMANDS = ("demo", "deblur", "restore", "solve", "reproduce")
-
-# What the library raises for input that it cannot use. Any other exception is a bug.
-_REFUSALS = (ValueError, TypeError, OSError, MemoryError, ImportError, ArithmeticError)
 
 # Where MPI's launchers put the rank of a process.
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK")
@@ -64,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more on its way out, and would report the same error then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return CLOSED_PIPE
-    except _REFUSALS as error:
+    except REFUSALS as error:
         complain(f"error: {describe(error)}")
         return BAD_INPUT
 

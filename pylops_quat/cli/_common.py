@@ -1,6 +1,5 @@
 """Exit statuses, printing and checks that the subcommands share."""
 
-import argparse
 import importlib.util
 import os
 import sys
@@ -10,10 +9,14 @@ from typing import Any
 PROGRAM = "pylops-quat"
 
 # Python itself exits with 1 after a traceback, and a shell reports a signal as 128 plus its number.
+FAULT = 1
 BAD_INPUT = 2
 NOT_CONVERGED = 3
 INTERRUPTED = 130
 CLOSED_PIPE = 141
+
+# What the library raises for input that it cannot use. Any other exception is a bug.
+REFUSALS = (ValueError, TypeError, OSError, MemoryError, ImportError, ArithmeticError)
 
 
 def complain(message: str) -> None:
@@ -52,26 +55,6 @@ def picture_scores(reference: Any, image: Any) -> str:
     )
 
 
-def add_image(parser: argparse.ArgumentParser) -> None:
-    """Declare the argument IMAGE of a subcommand that has ``--psf``. See `find_image`."""
-    formats = "a PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP or .npy file"
-    parser.add_argument("image", metavar="IMAGE", help=formats).required = False
-
-
-def find_image(args: argparse.Namespace) -> None:
-    """Set ``args.image`` if it came right after the one or three values of ``--psf``.
-
-    argparse gives such an option every word up to the next option.
-    """
-    count = len(args.psf or ())
-    if args.image is None and count in (2, 4):
-        args.image = args.psf.pop()
-    elif count not in (0, 1, 3):
-        raise ValueError(f"--psf takes one blur, or three for red, green and blue, not {count}")
-    elif args.image is None:
-        raise ValueError("the following arguments are required: IMAGE")
-
-
 def require_matplotlib(option: str) -> None:
     """Refuse `option` if matplotlib is not installed."""
     if importlib.util.find_spec("matplotlib") is None:
@@ -80,7 +63,16 @@ def require_matplotlib(option: str) -> None:
 
 def require_inputs_kept(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
     """Refuse an output that would replace an input. None stands for an option not given."""
-    existing = [path for path in inputs if path and os.path.exists(path)]
+    kept = {_identity(path) for path in inputs if path}
     for output in outputs:
-        if output and os.path.exists(output) and any(os.path.samefile(output, p) for p in existing):
+        if output and _identity(output) in kept:
             raise ValueError(f"{output} is also an input; choose another name for the output")
+
+
+def _identity(path: str) -> object:
+    """Return what all names of a file have in common, even before it exists."""
+    try:
+        status = os.stat(path := os.path.expanduser(path))
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino

@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from ._common import NOT_CONVERGED, find_image
-from ._photo import BLURS, EXIT_STATUS, add_files, add_model, check_outputs, process
+from ._batch import Output, Report, for_each_picture
+from ._names import separate_images
+from ._photo import BLURS, EXIT_STATUS, add_files, add_model, picture_outputs, process
 
 if TYPE_CHECKING:
     from .._typing import Array
@@ -33,23 +34,28 @@ def add_parser(commands: Any) -> None:
         help=f"a known blur, in place of the estimate: {BLURS}. Give none to only denoise",
     )
     add("--size", type=int, metavar="N", help="look for a blur of at most N pixels (default: auto)")
-    add("--save-psf", metavar="FILE", help="save the kernel as .npy, .txt, .csv, .png or .tif")
+    kernel = "save the kernel as .npy, .txt, .csv, .png or .tif, or in a folder"
+    add("--save-psf", metavar="PATH", help=kernel)
     add_model(parser, prior="nonlocal", gamma="auto", loss="robust")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     """Read, deblur, save and report."""
-    from ..imaging._deblur import deblur
-
-    find_image(args)
-    check_outputs(args, save_psf=_KERNEL_FORMATS)
+    separate_images(args)
     if args.save_psf is not None and len(args.psf) > 1:
         raise ValueError("--save-psf saves one kernel, but --psf gives three")
-    result = process(args, deblur, size=args.size)
+    kernels = Output(_KERNEL_FORMATS, ".psf.npy")
+    return for_each_picture(args, _deblur, picture_outputs() | {"save_psf": kernels})
+
+
+def _deblur(args: argparse.Namespace) -> Report:
+    from ..imaging._deblur import deblur
+
+    result, report = process(args, deblur, size=args.size)
     if args.save_psf is not None:
         _write_kernel(args.save_psf, result.psf)
-    return 0 if result.converged else NOT_CONVERGED
+    return report
 
 
 def _write_kernel(path: str, psf: Array | None) -> None:

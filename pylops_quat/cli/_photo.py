@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import itertools
-import os
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ._common import add_image, picture_scores, print_fields, require_inputs_kept
+from ._batch import Output, Report
+from ._common import picture_scores
 from ._figures import FIGURE_FORMATS, side_by_side
 
 if TYPE_CHECKING:
@@ -17,15 +16,21 @@ if TYPE_CHECKING:
     from ..imaging._restore import RestoreResult
 
 BLURS = "gaussian:SIGMA, motion:LENGTH[,ANGLE], disk:RADIUS or a kernel file"
-EXIT_STATUS = "Exit status: 0 if it converged, 2 for bad input, 3 if it did not converge."
+EXIT_STATUS = (
+    "Exit status: 0 if it converged, 2 for bad input, 3 if it did not converge. Among many "
+    "pictures, a bad one is reported and the rest go on."
+)
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
     """Declare the pictures that are read and written."""
-    add_image(parser)
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="FILE", help="where to save the result")
-    add("--compare", metavar="FILE", help="save before and after side by side, as .png or .jpg")
+    formats = "PNG, JPEG, TIFF, WebP, AVIF, HEIC, BMP or .npy files, or folders of pictures"
+    add("images", nargs="+", metavar="IMAGE", help=formats).required = False  # See separate_images.
+    add("-o", "--output", required=True, metavar="PATH", help="the result's file, or a folder")
+    add("--format", metavar="ENDING", help="for a folder: png, tif, jpg, ... (default: as IMAGE)")
+    sheet = "save before and after side by side, as .png or .jpg, or in a folder"
+    add("--compare", metavar="PATH", help=sheet)
     add("--reference", metavar="FILE", help="score against this true picture: PSNR, SNR and SSIM")
     add = parser.add_mutually_exclusive_group().add_argument
     add(
@@ -61,28 +66,17 @@ def add_model(parser: argparse.ArgumentParser, *, prior: str, gamma: str, loss: 
     return group
 
 
-def check_outputs(args: argparse.Namespace, **more: Collection[str]) -> None:
-    """Refuse outputs that cannot be written. `more` gives the formats of further options."""
+def picture_outputs() -> dict[str, Output]:
+    """Return the options of `add_files` that name an output."""
     from ..io.images._writer import IMAGE_FORMATS
-    from ..io.streams._atomic import require_writable
 
-    formats: Mapping[str, Collection[str]] = {"compare": FIGURE_FORMATS, "output": IMAGE_FORMATS}
-    formats = {**formats, **more}
-    paths = {name: path for name in formats if (path := getattr(args, name)) is not None}
-    inputs = [args.image, args.mask, args.channel_mask, args.reference, *args.psf]
-    require_inputs_kept(inputs, paths.values())
-    for name, path in paths.items():
-        require_writable(path, formats[name])
-    for first, second in itertools.combinations(paths, 2):
-        if os.path.realpath(paths[first]) == os.path.realpath(paths[second]):
-            flags = f"--{first} and --{second}".replace("_", "-")
-            raise ValueError(f"{flags} both name {paths[second]}")
+    return {"compare": Output(FIGURE_FORMATS, ".compare.png"), "output": Output(IMAGE_FORMATS)}
 
 
 def process(
     args: argparse.Namespace, function: Callable[..., RestoreResult], **options: Any
-) -> RestoreResult:
-    """Read the picture, apply `function` with the model and `options`, save and report."""
+) -> tuple[RestoreResult, Report]:
+    """Read one picture, apply `function` with the model and `options`, and save the result."""
     from .._pixels import full_scale, white_level
     from ..io import write_image
     from ..io.images._reader import read_raster
@@ -91,7 +85,7 @@ def process(
     image = source.pixels
     reference = None if args.reference is None else _read_reference(args.reference, image)
     white = white_level(image) / full_scale(image.dtype)
-    options |= _model(args, white) | {"mask": _read_mask(args, image)}
+    options |= _model(args, white) | {"mask": _read_mask(args, image), "show": args.show}
     start = time.perf_counter()
     result = function(image, args.psf[0] if len(args.psf) == 1 else args.psf, **options)
     seconds = time.perf_counter() - start
@@ -106,8 +100,7 @@ def process(
             panels["reference"] = reference
         if args.compare is not None:
             side_by_side(args.compare, panels)
-    print_fields(fields)
-    return result
+    return result, Report(result.converged, fields)
 
 
 def _model(args: argparse.Namespace, white: float) -> dict[str, Any]:

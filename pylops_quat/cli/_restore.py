@@ -3,8 +3,9 @@
 import argparse
 from typing import Any
 
-from ._common import NOT_CONVERGED, find_image
-from ._photo import BLURS, EXIT_STATUS, add_files, add_model, check_outputs, process
+from ._batch import Report, for_each_picture
+from ._names import separate_images
+from ._photo import BLURS, EXIT_STATUS, add_files, add_model, picture_outputs, process
 
 
 def add_parser(commands: Any) -> None:
@@ -43,10 +44,13 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read, restore, save and report."""
+    separate_images(args)
+    return for_each_picture(args, _restore, picture_outputs())
+
+
+def _restore(args: argparse.Namespace) -> Report:
     from ..imaging._restore import restore
 
-    find_image(args)
-    check_outputs(args)
     options = {name: getattr(args, name) for name in ("boundary", "method", "rtol", "maxiter")}
-    result = process(args, restore, normalize=not args.no_normalize, **options)
-    return 0 if result.converged else NOT_CONVERGED
+    _, report = process(args, restore, normalize=not args.no_normalize, **options)
+    return report

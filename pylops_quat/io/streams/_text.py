@@ -47,7 +47,8 @@ def decode(text: bytes) -> str:
     except UnicodeDecodeError:
         result = text.decode("latin-1")
     for odd, plain in _LOOKALIKES.items():
-        result = result.replace(odd, plain)
+        if odd in result:  # A search is many times faster than a replacement that finds nothing.
+            result = result.replace(odd, plain)
     return result
 
 
