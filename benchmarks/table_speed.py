@@ -27,9 +27,15 @@ def measure(name, path, rows):
     heading, row, options = TABLES[name]
     values = np.random.default_rng(0).standard_normal((rows, 4)).tolist()
     path.write_text(heading + "".join(row.format(i, *each) for i, each in enumerate(values)))
-    ours, vector = best_time(functools.partial(pq.io.read_vector, path), 2, warm_up=False)
-    theirs, array = best_time(functools.partial(np.loadtxt, path, **options), 2, warm_up=False)
+    readers = (
+        functools.partial(pq.io.read_vector, path),
+        functools.partial(np.loadtxt, path, **options),
+    )
+    vector, array = (read() for read in readers)
     assert np.array_equal(vector[:, -array.shape[1] :], array)
+    # In turns, so that a slow spell of the machine falls on both.
+    times = [[best_time(read, 1, warm_up=False)[0] for read in readers] for _ in range(5)]
+    ours, theirs = np.min(times, axis=0)
     tracemalloc.start()
     pq.io.read_vector(path)
     peak = tracemalloc.get_traced_memory()[1]
