@@ -38,6 +38,13 @@ def costs_of_one_core(monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setattr("pylops_quat._factorization.cost.thread_count", lambda: 1)
 
 
+@pytest.fixture
+def three_threads(monkeypatch: pytest.MonkeyPatch) -> None:
+    """Shares even small work among three threads."""
+    monkeypatch.setattr("pylops_quat._runtime.threads._threads", 3)
+    monkeypatch.setattr("pylops_quat._runtime.threads._BYTES_PER_THREAD", 2**14)
+
+
 @pytest.fixture(scope="session")
 def shared_data() -> Path:
     """Public matrices and pictures that are not part of the project."""

@@ -149,12 +149,17 @@ def quaternion_array(
 ) -> Array:
     """Return a `real_array` whose last axis holds (real, i, j, k)."""
     array = real_array(value, name, dtype, finite=finite)
+    require_four_parts(array, name)
+    return array
+
+
+def require_four_parts(array: Array, name: str) -> None:
+    """Refuse an array whose last axis cannot hold (real, i, j, k)."""
     if array.shape[-1:] != (4,):
         raise ValueError(
             f"{name} has shape {array.shape}, but its last axis must hold (real, i, j, k)"
             + _layout_hint(array.shape)
         )
-    return array
 
 
 def vector(

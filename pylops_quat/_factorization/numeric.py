@@ -1,8 +1,7 @@
 """The numeric phase, with pivots on the diagonal: ``A = L L*``, or ``A = L V*``."""
 
-import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._limits import require_memory
 from .._loops.blas import gemm_address
 from .._progress import progress
 from .._typing import Array
+from ..linalg._pivots import PivotRule, rounding_limit
 from .errors import NotPositiveDefinite, ZeroPivot
 from .loops import supernodal as loops
 from .panels import Layout, Workspace
@@ -18,49 +18,6 @@ from .pipeline import Pipeline
 # Operations in a thread's share of panels: enough to hide the handover, and then in one call of a
 # loop: few enough that an interrupt is soon heard.
 _LEAST_FLOPS, _MOST_FLOPS = 1e7, 2e9
-
-
-class PivotRule(NamedTuple):
-    """What becomes of the pivots of a matrix that is scaled to make them about 1.
-
-    A Hermitian one gains `shift`. One from `least_replaced` up to `floor` becomes `substitute`, and
-    any other must exceed `floor`. Parts of the factor that vanish beside `negligible` become zero.
-    """
-
-    shift: float
-    least_replaced: float
-    floor: float
-    negligible: float
-    substitute: float = 1.0
-
-    @classmethod
-    def choose(cls, n: int, dtype: Any, shift: float = 0, semidefinite: bool = False) -> Self:
-        """Return the rule for a matrix of order `n`."""
-        eps, tiny = float(np.finfo(dtype).eps), float(np.finfo(dtype).tiny)
-        # A pivot collects the rounding errors of many rows. See also `Factor.singular_row`.
-        floor = min(4 * eps * math.sqrt(n), 1e-5, shift / 4 or 1)
-        least_replaced = -_rounding_limit(n, eps) if semidefinite else math.inf
-        # Products of smaller parts are subnormal, which slows many processors a hundredfold.
-        return cls(float(shift), least_replaced, floor, math.sqrt(tiny) / eps)
-
-    @classmethod
-    def static(cls, dtype: Any) -> Self:
-        """Return the rule that lifts small pivots, so far that it adds no more than rounding does.
-
-        A pivot of size ``δ`` changes the matrix by ``δ``, and magnifies rounding errors by ``1/δ``.
-        """
-        root = math.sqrt(np.finfo(dtype).eps)
-        return cls.choose(1, dtype)._replace(least_replaced=0.0, floor=root / 2, substitute=root)
-
-    @classmethod
-    def with_exchanges(cls, dtype: Any) -> Self:
-        """Return the rule for partial pivoting, which can use any pivot whose square is normal."""
-        return cls.choose(1, dtype)._replace(floor=math.sqrt(np.finfo(dtype).tiny))
-
-
-def _rounding_limit(n: int, eps: float) -> float:
-    """Return how far below zero rounding can take a pivot of a semidefinite matrix."""
-    return min(max(math.sqrt(eps), n * eps), 0.1)
 
 
 #: Writes the matrix to the panels from `first` up to `last`: ``assemble(F, work, first, last)``.
@@ -95,7 +52,7 @@ def eliminate(
         row = int(layout.order[column])
         if sides == 2:
             return ZeroPivot.at(row)
-        limit = _rounding_limit(n, float(np.finfo(dtype).eps))
+        limit = rounding_limit(n, float(np.finfo(dtype).eps))
         return NotPositiveDefinite.at(row, dtype, singular=abs(pivots[column]) <= limit)
 
     with factorisation_progress(show, updates.flops[-1]) as report:

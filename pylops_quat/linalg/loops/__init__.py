@@ -1,0 +1,1 @@
+"""The compiled loops of dense linear algebra."""
