@@ -335,4 +335,7 @@ def test_a_badly_scaled_operator_does_not_fool_the_flexible_basis(seed):
     Op = pq.QDiagonal(10 ** rng.uniform(-3, 0, (9, 12)))
     b = Op @ x + 0.01 * rng.standard_normal(x.shape)
     result, best = (pq.qtv_fqgmres(Op, b, 0.1, basis=basis) for basis in BASES[::-2])
-    assert not result.converged or result.objective[-1] < 1.002 * best.objective[-1]
+    excess = result.objective[-1] / best.objective[-1] - 1
+    assert best.converged and excess < 0.05
+    assert result.converged == (excess < 0.002)
+    assert result.converged or "use basis='generalized'" in result.status
