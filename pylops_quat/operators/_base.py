@@ -15,6 +15,7 @@ from scipy.sparse.linalg import lsqr
 from .. import _checks as checks
 from .._algebra import qconj, qmul
 from .._typing import Array, Operator, Shape, Sparse
+from . import _spectrum as spectrum
 from ._assembly import quaternion_entries
 from ._counterpart import assemble_structure
 from ._entries import SparseEntries
@@ -124,7 +125,11 @@ class QuaternionOperator(pylops.LinearOperator):
         return checks.real_array(x, "x", checks.working_dtype(self.dtype, x.dtype), finite=False)
 
     def dot(self, x: Any) -> Any:
-        """Apply the operator to an array, or multiply it by an operator or a scalar."""
+        """Apply the operator to an array, or multiply it by an operator or a scalar.
+
+        An ``(n, p)`` matrix of numpy-quaternion gives the ``(m, p, 4)`` matrix product. A real
+        array holds several vectors along its last axis, as in PyLops.
+        """
         if isinstance(x, pylops.LinearOperator | SciPyOperator):
             return _keep_quaternion(super().dot(from_scipy(x)))
         if isinstance(x, numbers.Number) or getattr(x, "shape", None) == ():
@@ -132,9 +137,14 @@ class QuaternionOperator(pylops.LinearOperator):
             return self @ _LeftScalar(factor, self.dims[:-1]) if factor.ndim else factor * self
         if sp.issparse(x):
             raise TypeError("to compose with a sparse matrix, wrap it in QLift or QMatrixMult")
-        x = checks.numeric_array(x, "x")
-        if x.shape[:-1] in (self.dims, self.shape[1:]):
-            return super().dot(x)  # Several vectors, along the last axis as in PyLops.
+        given, x = x, checks.numeric_array(x, "x")
+        if not checks.is_numpy_quaternion(np.asarray(given)):
+            if x.shape[:-1] in (self.dims, self.shape[1:]):
+                return super().dot(x)
+        elif x.shape != self.dims and x.shape[:-2] in (self.dims[:-1], self.qshape[1:]):
+            columns = self.matmat(x.swapaxes(-1, -2).reshape(self.shape[1], -1))
+            rows = self.dimsd[:-1] if x.shape[:-2] == self.dims[:-1] else self.qshape[:1]
+            return np.ascontiguousarray(columns.reshape(*rows, 4, -1).swapaxes(-1, -2))
         dtype = checks.working_dtype(self.dtype, x.dtype)
         y = self.matvec(checks.vector(x, "x", self.dims, dtype, finite=False))
         return y if x.ndim == 1 else y.reshape(self.dimsd)
@@ -197,6 +207,58 @@ class QuaternionOperator(pylops.LinearOperator):
     def conj(self) -> "QuaternionOperator":
         """Return the operator itself, since its real counterpart is real."""
         return self
+
+    def trace(
+        self, neval: int | None = None, method: str | None = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        """Return the trace of the real counterpart: four times the real part of the diagonal's sum.
+
+        It is exact, and costs one product a column if the entries are unknown. Give `neval` or
+        `method` for one of PyLops's random estimates.
+        """
+        if neval is None and method is None and self.shape[0] == self.shape[1]:
+            return self.dtype.type(spectrum.trace(self))
+        return super().trace(neval, method, *args, **kwargs)
+
+    def cond(self, uselobpcg: bool = False, *args: Any, **kwargs: Any) -> Any:
+        """Return the ratio of the largest singular value to the smallest, as `numpy.linalg.cond`.
+
+        A large sparse operator is factorised. The other arguments count only with `uselobpcg`,
+        which gives PyLops's estimate for a Hermitian positive definite operator.
+        """
+        return super().cond(True, *args, **kwargs) if uselobpcg else spectrum.condition_number(self)
+
+    def eigs(
+        self,
+        neigs: int | None = None,
+        symmetric: bool = False,
+        niter: int | None = None,
+        uselobpcg: bool = False,
+        backend: str = "numpy",
+        **kwargs: Any,
+    ) -> Array:
+        """Return eigenvalues of the real counterpart, which has each several times, as PyLops does.
+
+        Up to order 400 LAPACK finds them. Beyond that ARPACK does, and may miss copies of a value.
+        For a Hermitian operator use `eigsh`.
+        """
+        which = kwargs.get("which", "LM")
+        ordinary = not uselobpcg and backend == "numpy" and kwargs.keys() <= {"which", "tol"}
+        # ARPACK is right about the one largest value, and much faster.
+        if ordinary and max(self.shape) <= spectrum.SMALL and (neigs, which) != (1, "LM"):
+            count = (
+                self.shape[1] - 2 if neigs is None else checks.integer(neigs, "neigs", at_least=1)
+            )
+            if which in ("LM", "SM", "LA", "SA", "LR", "SR", "LI", "SI"):
+                return spectrum.eigenvalues(self, count, symmetric, which)
+        return super().eigs(neigs, symmetric, niter, uselobpcg, backend, **kwargs)
+
+    def apply_columns(self, cols: Any) -> Operator:
+        """Return the operator of these columns of the real counterpart."""
+        Op = super().apply_columns(cols)
+        Op.forceflat = True
+        Op.dims = (len(cols),)  # PyLops leaves a number there, on which its adjoint fails.
+        return Op
 
     def _adjoint(self) -> "QuaternionOperator":
         return _Composite(super()._adjoint())

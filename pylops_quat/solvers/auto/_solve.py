@@ -1,6 +1,7 @@
 """One call for any linear system."""
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def solve(
         solution.
     b : array_like
         The right-hand side: ``(n, 4)``, shaped as ``Op.dimsd``, or flat. Several, in a list or
-        along a first axis, share one set-up.
+        along a first axis, share one set-up. So for ``Op X = B``, pass the columns of `B`.
     x0 : array_like, optional
         The first guess, or one for each right-hand side. The default is zero.
     method : str, optional
@@ -103,6 +104,7 @@ def solve(
     if not checks.is_distributed(Op):
         require_quaternion_shape(Op := as_operator(Op))
         if many := _several(b, "b", Op.dimsd):
+            _warn_of_square(b, Op.dimsd)
             guesses = _several(x0, "x0", Op.dims) or [x0] * len(many)
             if len(guesses) != len(many):
                 raise ValueError(
@@ -165,6 +167,17 @@ def _plan(system: System, method: Method, free: bool, M: Any, options: dict[str,
     if M == "auto" and method.flexible and options["side"] == "right":
         return Plan(method, stages(system, method, free=free))
     return Plan.fixed(method, build(Op))
+
+
+def _warn_of_square(b: Any, dims: tuple[int, ...]) -> None:
+    """Warn of a matrix of numpy-quaternion whose columns would fit as well as its rows."""
+    fitting = dims[:-1], (int(np.prod(dims)) // 4,)
+    if checks.is_numpy_quaternion(b) and len(b) > 1 and b.shape[:-1] in fitting:
+        warnings.warn(
+            "each row of the square matrix b was taken as a right-hand side; for Op X = B pass its "
+            "columns, list(B.T), and pass list(b) if the rows are meant",
+            stacklevel=3,
+        )
 
 
 def _several(value: Any, name: str, dims: tuple[int, ...]) -> list[Any] | None:
