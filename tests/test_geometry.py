@@ -1,6 +1,7 @@
 """The Dirac operator of a mesh and the gradient of a graph."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pylops
@@ -49,7 +50,19 @@ def test_graph_gradient_with_repeated_edges_loops_and_unused_nodes(rng):
     expected = np.sqrt(w) * (X[edges[:, 0]] - Q * X[edges[:, 1]])
     assert_allclose(G @ x, quaternion.as_float_array(expected))
     assert pylops.utils.dottest(G, rtol=1e-11)
-    assert_allclose(pq.QGraphGradient(edges, Q, w) @ x[:4], G @ x)
+    with pytest.warns(UserWarning, match="node 2 has no edge.*nodes=4"):
+        assert_allclose(pq.QGraphGradient(edges, Q, w) @ x[:4], G @ x)
+    with warnings.catch_warnings(action="error"):
+        pq.QGraphGradient(edges, nodes=4), pq.QGraphGradient([[0, 2], [2, 1]])
+
+
+def test_a_face_that_is_wound_the_other_way_is_named():
+    vertices, faces, _ = pq.gallery.bumpy_sphere(1)
+    faces[17] = faces[17, ::-1]
+    with pytest.raises(ValueError, match=r"face 17 .*wound opposite ways.*2 more edges"):
+        pq.QDirac(vertices, faces)
+    fin = np.vstack([SQUARE, [0, 0, 1]]), [[0, 1, 2], [2, 1, 3], [1, 2, 4]]
+    assert pq.QDirac(*fin).qshape == (3, 5)
 
 
 def test_graph_gradient_defaults_and_scipy_rotations():

@@ -38,3 +38,18 @@ def per_cell(value: Any, name: str, shape: Shape, cell: str) -> Array:
             f"{name} has shape {array.shape}, but must be {shape}, with one entry for each {cell}"
         )
     return np.broadcast_to(array, shape)
+
+
+def edge_rotations(rotations: Any, m: int) -> Array:
+    """Return the quaternions of `m` edges, which may be a SciPy ``Rotation``. None stands for 1."""
+    if hasattr(rotations, "as_quat"):
+        rotations = rotations.as_quat(scalar_first=True)
+    return per_cell([1, 0, 0, 0] if rotations is None else rotations, "rotations", (m, 4), "edge")
+
+
+def edge_weights(weights: Any, m: int) -> Array:
+    """Return the weights of `m` edges. None stands for 1."""
+    w = per_cell(1 if weights is None else weights, "weights", (m,), "edge")
+    if w.min() < 0:
+        raise ValueError(f"weights[{w.argmin()}] is {w.min():g}, but must not be negative")
+    return w

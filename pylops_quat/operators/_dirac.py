@@ -20,8 +20,8 @@ class QDirac(QMatrixMult):
     vertices : array_like, shape (n, 3)
         Positions in space. A vertex that no face uses gives a column of zeros.
     faces : array_like of int, shape (m, 3)
-        The corners of each triangle, counting from 0, all in one orientation. The mesh may have
-        boundaries.
+        The corners of each triangle, counting from 0, all in one orientation: neighbours that are
+        wound opposite ways are an error. The mesh may have boundaries.
     rho : float or array_like, shape (m,), optional
         The prescribed change of mean curvature half-density on each face. The default is zero.
     dtype : dtype, optional
@@ -79,6 +79,7 @@ class QDirac(QMatrixMult):
         corners = points.T.astype(float).take(faces.T, axis=1)
         edges = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
         areas = _areas(corners, edges, faces)
+        _require_oriented(faces, n)
         values = np.empty((m, 3, 4))
         values.T[0] = rho / -3
         values.T[1:] = edges / (-2 * areas)
@@ -102,3 +103,20 @@ def _areas(corners: Array, edges: Array, faces: Array) -> Array:
             f"area{others}; remove such faces, or merge their vertices"
         )
     return areas
+
+
+def _require_oriented(faces: Array, n: int) -> None:
+    """Refuse two faces that run the same way along their edge. Three or more have no rule."""
+    tails, heads = faces.ravel().astype(np.int64), faces[:, [1, 2, 0]].ravel()
+    keys = 2 * (np.minimum(tails, heads) * n + np.maximum(tails, heads)) + (tails < heads)
+    ordered = np.sort(keys)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    starts, stops = (np.searchsorted(ordered, repeated // 2 * 2 + end) for end in (0, 2))
+    if len(clashes := repeated[stops - starts == 2]):
+        first, second = np.flatnonzero(keys == clashes[0])
+        others = f", and so it is at {len(clashes) - 1:,} more edges" if len(clashes) > 1 else ""
+        raise ValueError(
+            f"face {first // 3} and face {second // 3} (counting from 0) are wound opposite ways: "
+            f"both run from vertex {tails[first]} to vertex {heads[first]}{others}; reverse the "
+            "corners of some faces, so that all have one orientation"
+        )

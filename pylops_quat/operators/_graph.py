@@ -1,5 +1,6 @@
 """The gradient on a graph whose edges carry rotations."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from .. import _checks as checks
 from .._algebra import from_parts
-from ._cells import cell_indices, per_cell
+from ._cells import cell_indices, edge_rotations, edge_weights
 from ._entries import SparseEntries
 from ._matrix import QMatrixMult
 
@@ -25,11 +26,16 @@ class QGraphGradient(QMatrixMult):
     weights : float or array_like, shape (m,), optional
         The weight ``w`` of each edge, not negative. The default is 1.
     nodes : int, optional
-        The number of nodes. The default is one more than the largest in `edges`.
+        The number of nodes. The default is one more than the largest in `edges`, and a node
+        without an edge then draws a warning.
     dtype : dtype, optional
         float32 or float64. The default follows `rotations` and `weights`.
     name : str, optional
         Name for `pylops.utils.describe`.
+
+    See Also
+    --------
+    average_rotations : The orientations of such a graph, whatever the signs.
 
     Notes
     -----
@@ -64,12 +70,14 @@ class QGraphGradient(QMatrixMult):
         nodes = None if nodes is None else checks.integer(nodes, "nodes", at_least=1)
         edges = cell_indices(edges, "edges", 2, nodes, "nodes")
         m, n = len(edges), nodes or int(edges.max()) + 1
-        if hasattr(rotations, "as_quat"):
-            rotations = rotations.as_quat(scalar_first=True)
-        q = per_cell([1, 0, 0, 0] if rotations is None else rotations, "rotations", (m, 4), "edge")
-        w = per_cell(1 if weights is None else weights, "weights", (m,), "edge")
-        if w.min() < 0:
-            raise ValueError(f"weights[{w.argmin()}] is {w.min():g}, but must not be negative")
+        q, w = edge_rotations(rotations, m), edge_weights(weights, m)
+        if nodes is None and len(lone := np.flatnonzero(np.bincount(edges.ravel()) == 0)):
+            others = f", nor have {len(lone) - 1:,} more" if len(lone) > 1 else ""
+            warnings.warn(
+                f"node {lone[0]} has no edge{others}, which adds a zero eigenvalue to G.H @ G; "
+                f"number the nodes from 0 without gaps, or pass nodes={n} if that is meant",
+                stacklevel=2,
+            )
         if dtype is None:
             arrays = (array for array in (rotations, weights) if hasattr(array, "dtype"))
             dtype = checks.working_dtype(*(array.dtype for array in arrays))
