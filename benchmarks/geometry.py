@@ -3,8 +3,6 @@
 import gzip
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order
 
 import pylops_quat as pq
 from pylops_quat.gallery._geometry import subdivide
@@ -64,20 +62,6 @@ def read_graph(data, name):
     return edges, rotations / pq.qabs(rotations)[:, None]
 
 
-def tree_orientations(edges, rotations):
-    """Orientations that fit the edges of a breadth-first spanning tree exactly."""
-    n, (i, j) = edges.max() + 1, edges.T.tolist()
-    step = dict(
-        zip(zip(i + j, j + i, strict=True), [*rotations, *pq.qconj(rotations)], strict=True)
-    )
-    graph = sp.csr_array((np.ones(len(edges)), (i, j)), (n, n))
-    order, parents = breadth_first_order(graph, 0, directed=False)
-    q = pq.from_parts(np.ones(n))
-    for node in order[1:]:
-        q[node] = pq.qmul(q[parents[node]], step[parents[node], node])
-    return q
-
-
 def with_signs(edges, rotations, q):
     """Each rotation with the sign that lies nearer to what the orientations `q` predict."""
     predicted = pq.qmul(pq.qconj(q[edges[:, 0]]), q[edges[:, 1]])
@@ -87,5 +71,7 @@ def with_signs(edges, rotations, q):
 def laplacian_system(data, name):
     """The connection Laplacian of a pose graph, not yet assembled, and a random `b`."""
     edges, rotations = read_graph(data, name)
-    G = pq.QGraphGradient(edges, with_signs(edges, rotations, tree_orientations(edges, rotations)))
+    G = pq.QGraphGradient(
+        edges, with_signs(edges, rotations, pq.average_rotations(edges, rotations))
+    )
     return G.H @ G, np.random.default_rng(0).standard_normal(G.dims)

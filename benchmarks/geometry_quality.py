@@ -8,7 +8,7 @@ import pylops_quat as pq
 import geometry
 from harness import best_time, parser, print_table
 
-# The costs that an independent prototype of the same method reached. They are not certified optima.
+# The costs of an independent prototype of the eigenvector method. They are not certified optima.
 COSTS = dict(zip(geometry.GRAPHS, (0.002584, 8.866, 60.942, 3.532, 1500.46), strict=True))
 
 
@@ -55,44 +55,40 @@ def deformation_rows(data):
         yield name, f"{residual:.0e}", f"{distance:.4f}"
 
 
-def average_rotations(edges, rotations):
-    """Orientations from the lowest eigenvector, and the rounds until no sign changed."""
-    signed = geometry.with_signs(edges, rotations, geometry.tree_orientations(edges, rotations))
-    x = None
-    for rounds in range(1, 100):
-        G = pq.QGraphGradient(edges, signed)
-        _, (x,) = pq.eigsh(G.H @ G, 1, sigma=0, v0=x)
-        q = pq.qconj(x) / pq.qabs(x)[:, None]
-        previous, signed = signed, geometry.with_signs(edges, rotations, q)
-        if np.array_equal(previous, signed):
-            return q, rounds
-    raise RuntimeError("the signs did not settle")
-
-
 def chordal_cost(edges, rotations, q):
     """``Σ ||R_j - R_i R_ij||²``. A term is 8 sin² of half the angle between the rotations."""
     errors = pq.qmul(pq.qconj(q[edges[:, 1]]), pq.qmul(q[edges[:, 0]], rotations))
     return 8 * np.sum(errors[:, 1:] ** 2)
 
 
+def mean_degrees(q, reference):
+    """The mean angle between two sets of orientations, after the best common turn."""
+    turns = pq.qmul(reference, pq.qconj(q))
+    common = np.linalg.eigh(turns.T @ turns)[1][:, -1]
+    return np.degrees(2 * np.arccos(abs(turns @ common).clip(0, 1))).mean()
+
+
 def averaging_row(data, name):
     edges, rotations = geometry.read_graph(data, name)
-    seconds, (q, rounds) = best_time(lambda: average_rotations(edges, rotations), 2)
-    cost = chordal_cost(edges, rotations, q)
-    sizes = f"{len(q):,}", f"{len(edges):,}"
-    return (
-        name,
-        *sizes,
-        rounds,
-        f"{cost:.6g}",
-        COSTS[name],
-        f"{cost / COSTS[name] - 1:+.3%}",
-        f"{seconds:.2f}",
-    )
+    seconds, q = best_time(lambda: pq.average_rotations(edges, rotations), 2)
+    cost = f"{chordal_cost(edges, rotations, q):.6g}"
+    return name, f"{len(q):,}", f"{len(edges):,}", cost, COSTS[name], f"{seconds:.2f}"
+
+
+def false_edges_row(data, name):
+    edges, rotations = geometry.read_graph(data, name)
+    rng, clean = np.random.default_rng(1), pq.average_rotations(edges, rotations)
+    false = rng.random(len(edges)) < 0.05
+    rotations[false] = rng.standard_normal((false.sum(), 4))
+    ways = {}, {"loss": "robust"}, {"weights": ~false}
+    results = (pq.average_rotations(edges, rotations, **options) for options in ways)
+    return name, *(f"{mean_degrees(q, clean):.1f}" for q in results)
 
 
 if __name__ == "__main__":
     data = parser(__doc__, data=True).parse_args().data
     print_table(("Eigenvector", "Its residual", "Distance"), deformation_rows(data))
-    header = "Graph", "Nodes", "Edges", "Rounds", "Cost", "Reference", "Difference", "Time, s"
+    header = "Graph", "Nodes", "Edges", "Cost", "Reference", "Time, s"
     print_table(header, (averaging_row(data, name) for name in geometry.GRAPHS))
+    header = "Graph", "Squared", "Robust", "Without the false edges"
+    print_table(header, (false_edges_row(data, name) for name in geometry.GRAPHS))

@@ -38,6 +38,7 @@ from .regularization._tv import qtv as qtv
 from .regularization._tv import qtv_weights as qtv_weights
 from .solvers._result import SolveResult as SolveResult
 from .solvers._result import SolverState as SolverState
+from .solvers._rotations import average_rotations as average_rotations
 from .solvers.auto._solve import solve as solve
 from .solvers.linear._cg import QCG as QCG
 from .solvers.linear._cg import qcg as qcg
