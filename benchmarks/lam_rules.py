@@ -28,7 +28,7 @@ def path(case):
     b = np.moveaxis(np.atleast_3d(case.observed), -1, 0).astype(np.float32, order="C")
     noise = pq.restore(case.observed, case.kernel, lam=1, maxiter=1, show=False).noise
     signs = np.random.default_rng(0).choice(np.float32([-1, 1]), b.shape)
-    blur = Convolution(Kernel(case.kernel[..., None]), "unknown", b.shape[1:], b.dtype)
+    blur = Convolution(Kernel(case.kernel[..., None]), "unknown", b.shape, b.dtype)
     plain, nudged = (
         ADMM(DataTerm(planes, blur), PRIORS["weighted-qtv"])
         for planes in (b, b + 0.3 * noise * signs)
@@ -38,8 +38,8 @@ def path(case):
         for _ in range(STEPS if rows else 2 * STEPS):
             misfit, penalty = plain.step(lam)
             nudged.step(lam)
-        fitted = plain.blurred()
-        freedom = np.mean((nudged.blurred() - fitted) * signs) / (0.3 * noise)
+        fitted = plain.predicted()
+        freedom = np.mean((nudged.predicted() - fitted) * signs) / (0.3 * noise)
         power = np.abs(scipy.fft.fft2((fitted - b).astype(float))) ** 2
         rows.append({
             "log_lam": np.log(lam),

@@ -19,6 +19,7 @@ from ._filters import apply_filter as apply_filter
 from ._filters import fit_filter as fit_filter
 from ._limits import limits as limits
 from .imaging._deblur import deblur as deblur
+from .imaging._noise import estimate_noise as estimate_noise
 from .imaging._restore import RestoreResult as RestoreResult
 from .imaging._restore import restore as restore
 from .imaging.blind._estimate import estimate_psf as estimate_psf

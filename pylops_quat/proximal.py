@@ -1,5 +1,6 @@
-"""Quaternion total variation for the solvers of PyProximal, which is an extra."""
+"""Priors for the solvers of PyProximal, which is an extra."""
 
+import math
 import warnings
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 import pylops
 
 from . import _checks as checks
+from ._inverse.optimize.methods import denoised
 from ._typing import Array, Shape
 from .regularization._priors import prior_named
 from .solvers.regularized._qtv import qtv_fqgmres
 
-__all__ = ["QTV"]
+__all__ = ["QTV", "NonLocal"]
 
 try:
     from pyproximal import ProxOperator
@@ -19,7 +21,7 @@ except ImportError:
     # Only the use of the class may fail, or ``from pylops_quat import *`` would.
     class ProxOperator:  # type: ignore[no-redef]
         def __init__(self, *args: Any) -> None:
-            raise ImportError("QTV needs PyProximal: pip install pyproximal")
+            raise ImportError(f"{type(self).__name__} needs PyProximal: pip install pyproximal")
 
 
 class QTV(ProxOperator):
@@ -87,11 +89,60 @@ class QTV(ProxOperator):
         return result.x.reshape(x.shape)
 
 
+class NonLocal(ProxOperator):
+    """The non-local prior of `restore`, as a denoiser for plug and play.
+
+    Parameters
+    ----------
+    dims : tuple of int
+        The rows and columns of `x`. Each pixel may hold a quaternion, red, green and blue, or one
+        grey value. Vectors may be flat or shaped.
+    sigma : float, optional
+        The weight.
+
+    Notes
+    -----
+    The prior is known only by how it denoises, so its value is given as 0. Run a solver for a
+    fixed number of steps, and not to a tolerance on the objective.
+
+    Examples
+    --------
+    >>> from skimage.data import astronaut
+    >>> true = astronaut()[40:104, 180:260] / 255
+    >>> noisy = true + np.random.default_rng(0).normal(0, 0.1, true.shape)
+    >>> round(pq.metrics.psnr(true, pq.proximal.NonLocal((64, 80)).prox(noisy, 0.1**2)))
+    29
+    """
+
+    def __init__(self, dims: Shape, sigma: float = 1.0) -> None:
+        super().__init__(None, False)
+        self.dims, self.sigma = checks.shape(dims, "dims"), checks.number(sigma, "sigma")
+        if len(self.dims) < 2 or self.dims[2:] not in ((), (1,), (3,), (4,)):
+            raise ValueError(f"dims is {dims}, but must be the rows and columns of a picture")
+
+    def __call__(self, x: Any) -> float:
+        """Return 0."""
+        return 0.0
+
+    def prox(self, x: Any, tau: Any) -> Array:
+        """Return `x` with white noise of variance ``sigma * tau`` removed."""
+        x, size = checks.real_array(x, "x").copy(), self.dims[:2]
+        is_laid_out = x.ndim == 1 or x.shape[:2] == size or len(x) == math.prod(size)
+        if x.size / math.prod(size) not in (self.dims[2:] or (1, 3, 4)) or not is_laid_out:
+            raise ValueError(
+                f"x has shape {x.shape}, but dims {self.dims} needs 1, 3 or 4 numbers a pixel, last"
+            )
+        planes, level = np.moveaxis(x.reshape(*size, -1), -1, 0), self.sigma * _step_size(tau)
+        for part in (planes[:1], planes[1:]) if len(planes) == 4 else [planes]:
+            part[:] = denoised(part, math.sqrt(level))
+        return x
+
+
 def _step_size(tau: Any) -> float:
     values = np.unique(checks.numeric_array(tau, "tau"))
     if len(values) != 1:
         raise ValueError(
-            f"tau holds {len(values)} different values, but QTV couples the entries of x and "
+            f"tau holds {len(values)} different values, but the prior couples the entries of x and "
             "needs one step size for all"
         )
     return checks.number(values[0], "tau", positive=True)

@@ -12,7 +12,8 @@ import pylops_quat as pq
 from pylops_quat._inverse.fidelity.term import DataTerm
 from pylops_quat._inverse.fidelity.transfer import transfer_curve
 from pylops_quat._inverse.forward.convolution import Convolution
-from pylops_quat.imaging._operator import weighted_operator
+from pylops_quat._inverse.forward.opaque import Opaque
+from pylops_quat._inverse.forward.structure import Probe
 from pylops_quat.imaging._psf import read_blur
 
 B = np.ascontiguousarray(np.moveaxis(PICTURE, -1, 0))
@@ -20,8 +21,8 @@ METRIC = np.array([[3, 1, -0.5], [1, 2, 0.3], [-0.5, 0.3, 1]]) / 20
 
 
 def term(name, boundary, **fields):
-    kernel = read_blur(KERNELS[name], 3, normalize=False, has_alpha=False)
-    return DataTerm(B, Convolution(kernel, boundary, SIZE, B.dtype), **fields)
+    kernel = read_blur(KERNELS[name], B.shape, normalize=False, has_alpha=False)
+    return DataTerm(B, Convolution(kernel, boundary, B.shape, B.dtype), **fields)
 
 
 def dense(name, boundary):
@@ -50,16 +51,16 @@ def dense(name, boundary):
 def test_the_proximal_step_solves_the_normal_equations(name, boundary, as_operator, planes, rng):
     data, A = term(name, boundary), dense(name, boundary)
     if as_operator:
-        data = dataclasses.replace(data, blur=weighted_operator(data))
+        probe = Probe(data.model.apply, data.model.apply_adjoint, data.model.scene)
+        data = dataclasses.replace(data, model=Opaque(probe, B.dtype))
     weights = np.ones(B.size)
     if planes:
         known, factors = rng.random((planes, *SIZE)) < 0.7, 2 * rng.random((planes, *SIZE))
         data = dataclasses.replace(data, known=known, factors=factors)
         weights = np.broadcast_to(known * factors, B.shape).ravel()
-    z, start = rng.random((2, *data.shape))
+    z, start = rng.random((2, *data.model.scene))
     residual = A @ z.ravel() - B.ravel()
     assert np.allclose(data.residual(z).ravel(), np.sqrt(weights) * residual)
-    assert np.allclose(data.gradient(z).ravel(), A.T @ (weights * residual))
     M = np.kron(METRIC, np.eye(z[0].size))
     x = np.linalg.solve(A.T * weights @ A + M, A.T @ (weights * B.ravel()) + M @ z.ravel())
     assert np.allclose(data.prox(z, METRIC, start, steps=50).ravel(), x, atol=1e-6)
@@ -67,8 +68,10 @@ def test_the_proximal_step_solves_the_normal_equations(name, boundary, as_operat
 
 def test_proximal_steps_in_linear_light_reach_a_stationary_point(rng):
     data = term("lopsided", "unknown", curve=transfer_curve("srgb"))
-    x = z = 0.2 + 0.7 * rng.random(data.shape)
-    data = dataclasses.replace(data, b=data.predict(z) + 0.03 * rng.standard_normal(B.shape))
+    x = z = 0.2 + 0.7 * rng.random(data.model.scene)
+    data = dataclasses.replace(
+        data, b=data.encode(data.model.apply(data.decode(z))) + 0.03 * rng.standard_normal(B.shape)
+    )
     for _ in range(25):
         x = data.prox(z, 0.5, x)
 

@@ -125,7 +125,7 @@ def test_a_sharp_picture_gives_a_warning_and_does_not_ring(psf):
         (data.brick()[200:290, 200:300], "gaussian:3", {}),
         (data.immunohistochemistry()[200:290, 200:300], "disk:3", {"boundary": "reflect"}),
         (data.camera()[200:290, 200:300] - 3.0, BLURS["disk"] - 0.001, {}),
-        (SCENE[:40, :50], 1.0 * pq.QBlur((40, 50), BLURS["gaussian"]), {}),
+        (SCENE[:40, :50], 1.0 * pq.QBlur((40, 50), BLURS["disk"]), {}),
         (SCENE[:40, :50], -3.0 * pq.QBlur((40, 50), BLURS["disk"]), {}),
     ],
     ids=["texture", "faint", "bright", "negative values", "operator", "scaled operator"],

@@ -133,7 +133,7 @@ def solved(psf, image=PICTURE, **options):
 def test_an_operator_stands_in_for_the_kernel(operator):
     _, x = reference("lopsided", "zero", "qtv", False)
     result = solved(operator(convolution(KERNELS["lopsided"], "zero")[0]), prior="qtv")
-    assert result.method == "qtv-fqgmres" and np.abs(result.image - x).max() < 0.02
+    assert result.method == "admm" and np.abs(result.image - x).max() < 0.02
 
 
 def test_a_qblur_is_solved_by_admm_with_its_own_boundary():
@@ -190,7 +190,6 @@ def test_irfgmres_is_the_public_solver():
 @pytest.mark.parametrize(
     ("psf", "options", "message"),
     [
-        (pylops.Identity(108), {"method": "admm"}, "needs a kernel"),
         (pylops.Identity(108), {"boundary": "wrap"}, "has its own"),
         (pylops.Identity(100), {}, "output of shape"),
         (pylops.Identity((12, 9)), {}, "output of shape"),

@@ -29,14 +29,20 @@ def mix(matrix: Array, planes: Array) -> Array:
 
 
 def conjugate_gradients(
-    normal: Map, precondition: Map, dot: Callable[..., float], x: Array, residual: Array, steps: int
+    normal: Map,
+    precondition: Map,
+    dot: Callable[..., float],
+    x: Array,
+    residual: Array,
+    steps: int,
+    rtol: float = 0,
 ) -> Array:
     """Improve `x` in place. Unlike `qcg`, this works on planes or spectra and holds four arrays."""
     direction = precondition(residual)
     energy = dot(residual, direction)
+    floor = rtol**2 * energy
     for step in range(steps):
-        product = normal(direction)
-        if not (energy > 0 and (curvature := dot(direction, product)) > 0):
+        if not (energy > floor and (curvature := dot(direction, product := normal(direction))) > 0):
             break
         product *= energy / curvature
         residual -= product

@@ -1,11 +1,13 @@
 """Deblurring of a camera's photograph, with nothing else given."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from .._typing import Array
 from ._gamma import likeliest_gamma
+from ._model import observation
 from ._photo import Photo
 from ._restore import RestoreResult, is_denoiser, restore
 from .blind._estimate import estimate_psf
@@ -89,7 +91,8 @@ def deblur(
     elif size is not None:
         raise ValueError("size bounds the estimate of the kernel, but psf is given")
     if _is_auto(gamma):
-        gamma = likeliest_gamma(Photo(image, channel_axis, mask), psf)
+        with warnings.catch_warnings(action="ignore"):  # The restoration will give them.
+            gamma = likeliest_gamma(*observation(image, psf, channel_axis, mask))
     return restore(image, psf, prior=prior, gamma=gamma, loss=loss, **shared, **options)
 
 

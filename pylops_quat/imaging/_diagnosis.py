@@ -4,7 +4,6 @@ import numpy as np
 
 from .._inverse.fidelity.robust import clipped, spikes
 from .._inverse.fidelity.term import DataTerm
-from .._inverse.forward.convolution import Convolution
 from .._inverse.noise.model import Noise
 from .._pixels import warn
 from ._gamma import linear_advantage
@@ -18,13 +17,16 @@ _SPREAD, _HOT = 0.15, 8.0
 
 def warn_of_misfit(data: DataTerm, noise: Noise) -> None:
     """Warn if an automatic `lam` had to allow for more than noise."""
-    if noise.misfit:
-        cause = _outliers(data, noise) or _encoding(data) or _blur(data)
+    if not noise.misfit:
+        if remedy := _bad_pixels(data, noise):
+            warn(remedy)
+    elif cause := _outliers(data, noise) or _encoding(data):
+        warn(f"lam was raised to keep the picture from ringing; {cause}")
+    else:
         warn(
-            f"the picture does not fit this psf, so lam was raised to keep it from ringing; {cause}"
+            "the picture does not fit this psf, so lam was raised to keep it from ringing; "
+            + _blur(data)
         )
-    elif remedy := _bad_pixels(data, noise):
-        warn(f"the picture does not fit this psf everywhere; {remedy}")
 
 
 def _outliers(data: DataTerm, noise: Noise) -> str | None:
@@ -34,7 +36,8 @@ def _outliers(data: DataTerm, noise: Noise) -> str | None:
 
 
 def _bad_pixels(data: DataTerm, noise: Noise) -> str | None:
-    if data.robust or data.kernel is None or data.kernel.weights.max() > _SPREAD * data.gain:
+    kernel = data.model.kernel
+    if data.robust or kernel is None or kernel.weights.max() > _SPREAD * kernel.gain:
         return None
     where = np.nonzero(spikes(data.b) & (True if data.known is None else data.known))
     # Where the spikes are many, they are the detail of a sharp picture.
@@ -42,7 +45,7 @@ def _bad_pixels(data: DataTerm, noise: Noise) -> str | None:
         return None
     channel, row, column = where
     beside = data.b[channel, row, np.abs(column - 1)]
-    hot = np.abs(data.b[where] - beside) > _HOT * (noise.level or noise.least)
+    hot = np.abs(data.b[where] - beside) > _HOT * noise.deviation
     count = len(set(zip(row[hot], column[hot], strict=True)))
     return f"hot or dead pixels ({count}) will ring: try loss='robust'" if count else None
 
@@ -57,6 +60,6 @@ def _encoding(data: DataTerm) -> str | None:
 
 
 def _blur(data: DataTerm) -> str:
-    if isinstance(data.blur, Convolution) and data.blur.boundary != "unknown":
+    if getattr(data.model, "boundary", "unknown") not in ("unknown", "valid"):
         return "the true blur may be smaller, or the border another: try boundary='unknown'"
     return "the true blur may be smaller or of another shape: estimate_psf can tell"

@@ -1,12 +1,11 @@
 """Whether a picture was blurred in linear light, or after it was encoded."""
 
 import dataclasses
-import warnings
-from typing import Any
 
 from .._inverse.fidelity.robust import clipped
 from .._inverse.fidelity.term import DataTerm
 from .._inverse.fidelity.transfer import transfer_curve
+from .._inverse.forward.model import ForwardModel
 from .._inverse.noise.white import clean_noise
 from .._inverse.noise.zeros import floor_at_zeros
 from .._runtime.threads import serial_blas
@@ -21,11 +20,10 @@ _EVIDENCE = 4.0
 _NARROW, _BETWEEN = 1.12, 1.5
 
 
-def likeliest_gamma(photo: Photo, psf: Any) -> float | str | None:
-    """Return the `gamma` under which `psf` best explains a picture."""
-    with warnings.catch_warnings(action="ignore"):  # The restoration will give them.
-        data = data_term(photo, psf)
-    if photo.constant or data.kernel is None or data.is_pointwise:
+def likeliest_gamma(photo: Photo, model: ForwardModel) -> float | str | None:
+    """Return the `gamma` under which `model` best explains a picture."""
+    data = data_term(photo, model)
+    if photo.constant or model.kernel is None or data.is_pointwise:
         return None
     with serial_blas():
         advantage = linear_advantage(data)

@@ -1,12 +1,9 @@
-"""What measuring a kernel leaves in it: a rim of zeros, and a background level."""
+"""The background level that measuring a kernel leaves in it."""
 
 import numpy as np
 
 from .._pixels import warn
 from .._typing import Array
-
-# Rows and columns that hold less than this share of a kernel are empty.
-_NEGLIGIBLE = 1e-9
 
 # A background covers at least this share of the entries, lies below this share of the peak, and
 # matters if it holds this share of the sum.
@@ -14,17 +11,6 @@ _COVERAGE, _HIGHEST, _HEAVY = 0.5, 0.2, 0.01
 
 # Entries within this many deviations of the rim belong to the background.
 _DEVIATIONS = 4
-
-
-def trimmed(weights: Array) -> Array:
-    """Return ``(rows, columns, parts)`` without an empty rim, and with its centre in place."""
-    size = np.abs(weights).sum(axis=-1)
-    spans = []
-    for mass in size.sum(axis=1), size.sum(axis=0):
-        centre = len(mass) // 2
-        reach = np.abs(np.flatnonzero(mass > _NEGLIGIBLE * mass.sum()) - centre).max()
-        spans.append(slice(centre - reach, centre + reach + 1))
-    return weights[*spans]
 
 
 def without_background(kernel: Array) -> Array:

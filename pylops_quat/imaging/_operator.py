@@ -1,147 +1,126 @@
-"""Operators on the planes of a scene, as the quaternion operators that Krylov methods need."""
+"""A user's operator and its data, of any shape, as a forward model and a picture."""
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 import pylops
+import scipy.sparse as sp
 
-from .._inverse.fidelity.term import DataTerm
-from .._inverse.forward.convolution import Convolution
-from .._inverse.planes import quaternion_parts
-from .._typing import Array, Operator, Shape
-from ..operators._base import QuaternionOperator, grid
-from ..operators._blur import QBlur
+from .. import _checks as checks
+from .._inverse.forward.model import ForwardModel
+from .._inverse.forward.opaque import Opaque
+from .._inverse.forward.structure import Probe
+from .._inverse.planes import plane_dot
+from .._pixels import warn
+from .._typing import Array, Operator
 from ..operators._convert import as_operator
-from ..operators._lift import QLift
-from ._photo import Photo
+from ..operators._structure import output_shape, selection_of
+from ._layout import Layout, layouts, picture_layout
+from ._photo import Photo, pixels_of
 
 
-class SceneOperator(QuaternionOperator):
-    """The `Blur` from a `scene` to planes like `b`, on the quaternion parts that hold the planes.
+def read_operator(
+    psf: Any, image: Any, channel_axis: int | None, mask: Any, *, precise: bool
+) -> tuple[Photo, ForwardModel]:
+    """Return the data `image` as a picture, and their model."""
+    is_complex = np.dtype(getattr(psf, "dtype", None)).kind == "c"
+    Op = pylops.aslinearoperator(psf) if is_complex else as_operator(psf, "psf")
+    data = np.asarray(image) if is_complex and np.iscomplexobj(image) else pixels_of(image)
+    if channel_axis is not None:
+        checks.integer(channel_axis, "channel_axis", at_least=-max(data.ndim, 3))
+    data, mask = _unflattened(
+        Op, data, None if mask is None else checks.numeric_array(mask, "mask")
+    )
+    scene, layout = layouts(Op, np.atleast_1d(data).shape, channel_axis)
+    if mask is not None and mask.shape not in (data.shape, layout.grid):
+        raise ValueError(f"mask has shape {mask.shape}, but needs {layout.grid} or that of image")
+    planes = [_planes(each, layout) for each in (data, mask) if each is not None]
 
-    There is one of `operators` for all channels, or one for each. It takes `width` numbers a pixel,
-    along `axis`. Each output is scaled by the root of its entry in `weights`.
-    """
-
-    window = (...,)
-
-    def __init__(
-        self,
-        operators: list[Any],
-        scene: Shape,
-        b: Array,
-        width: int,
-        axis: int,
-        weights: Any = None,
-    ) -> None:
-        self._arguments = operators, scene, b, width, axis
-        self.scene, self._channels, self._parts = scene, len(b), quaternion_parts(len(b))
-        self._width, self._axis = width, axis
-        spans = [self._parts] if len(operators) == 1 else [slice(c, c + 1) for c in (1, 2, 3)]
-        self._terms = list(zip(operators, spans, strict=True))
-        super().__init__(scene, b.shape[1:], dtype=b.dtype, name="Camera")
-        self._scale = None if weights is None else self._packed(np.sqrt(weights))
-
-    @functools.cached_property
-    def gain(self) -> float:
-        flat = self.apply(np.ones((self._channels, *self.scene), self.dtype))
-        return float(np.abs(flat).mean()) or 1.0
-
-    def apply(self, x: Array) -> Array:
-        return np.ascontiguousarray(self.planes(self._forward(self._packed(x)), self.dimsd))
-
-    def apply_adjoint(self, y: Array) -> Array:
-        return np.ascontiguousarray(self.planes(self._backward(self._packed(y))))
-
-    def weighted(self, weights: Array | None) -> "SceneOperator":
-        """Return the operator with other weights."""
-        return SceneOperator(*self._arguments, weights=weights)
-
-    def data(self, planes: Array) -> Array:
-        """Return a picture's planes as the quaternions that this operator should give."""
-        return self._scaled(self._packed(planes))
-
-    def planes(self, x: Array, dims: Shape | None = None) -> Array:
-        """Return the planes of a scene."""
-        return np.moveaxis(x.reshape(dims or self.dims)[..., self._parts], -1, 0)
-
-    def _forward(self, x: Array) -> Array:
-        return self._scaled(self._through("matvec", x, self.dimsd))
-
-    def _backward(self, y: Array) -> Array:
-        return self._through("rmatvec", self._scaled(y), self.dims)
-
-    def _through(self, product: str, v: Array, shape: Shape) -> Array:
-        out = np.zeros(shape, v.dtype)
-        for operator, span in self._terms:
-            inside = span if self._width == 4 else slice(None)
-            given = np.zeros((*v.shape[:2], self._width), v.dtype)
-            given[..., inside] = v[..., span]
-            result = getattr(operator, product)(np.moveaxis(given, -1, self._axis).ravel())
-            result = result.reshape(_inserted(shape[:2], self._axis, self._width))
-            out[..., span] = np.moveaxis(result, self._axis, -1)[..., inside]
-        return out
-
-    def _packed(self, planes: Array) -> Array:
-        quaternions = np.zeros((*planes.shape[1:], 4), self.dtype)
-        quaternions[..., self._parts] = np.moveaxis(planes, 0, -1)
-        return quaternions
-
-    def _scaled(self, y: Array) -> Array:
-        return y if self._scale is None else y * self._scale
+    if not is_complex and len(planes[0]) == layout.channels and (found := selection_of(Op)):
+        Op, layout, planes = _scattered(Op, *found, scene, layout, planes)
+    probe = _probe(Op, scene, layout, np.iscomplexobj(data))
+    if np.iscomplexobj(data):
+        planes = [
+            np.hstack([planes[0].real, planes[0].imag]),
+            *(np.hstack([m, m]) for m in planes[1:]),
+        ]
+    is_grey = len(planes[0]) == 1 and (data.ndim != 3 or data.shape == layout.grid)
+    pictures = [
+        p[0] if is_grey or (i and len(p) == 1) else np.moveaxis(p, 0, scene.axis)
+        for i, p in enumerate(planes)
+    ]
+    photo = Photo(pictures[0], scene.axis, (*pictures, None)[1], precise=precise, seen=probe.seen)
+    if model := probe.convolution(photo.planes.dtype):
+        return photo, model
+    opaque = Opaque(probe, photo.planes.dtype)
+    _check_adjoint(probe, is_complex)
+    if not opaque.gives_pictures:
+        photo.scale_to_norm()
+    return photo, opaque
 
 
-def weighted_operator(data: DataTerm) -> SceneOperator:
-    """Return the operator of a data term, with its weights."""
-    blur = data.blur
-    if isinstance(blur, Convolution):
-        weights = blur.kernel.weights
-        border = "valid" if blur.boundary == "unknown" else blur.boundary
-        kernels = weights[None] if weights.shape[-1] == 4 else np.moveaxis(weights, -1, 0)
-        operators = [QBlur(blur.scene, kernel, border, dtype=data.b.dtype) for kernel in kernels]
-        blur = SceneOperator(operators, blur.scene, data.b, 4, 2)
-    assert isinstance(blur, SceneOperator)
-    return blur.weighted(data.weights)
+def _unflattened(Op: Operator, data: Array, mask: Array | None) -> tuple[Array, Array | None]:
+    """Give flat data the shape of the operator's output, and take the colours of quaternions."""
+    if data.size != Op.shape[0] or data.ndim == 3:
+        return data, mask
+    arrays = [data, *([mask] if mask is not None and mask.shape == data.shape else [])]
+    if data.ndim == 1:
+        arrays = [each.reshape(output_shape(Op)) for each in arrays]
+    if Op.dims[-1] == arrays[0].shape[-1] == 4 and len(Op.dims) == 3:
+        colours = np.tile(np.arange(4, dtype=Op.dtype), Op.shape[1] // 4)
+        if not Op.matvec(colours)[::4].any():
+            sizes = np.abs(arrays[0]).reshape(-1, 4).sum(axis=0)
+            arrays = [each[..., 0 if sizes[0] > sizes[1:].sum() else np.s_[1:]] for each in arrays]
+    return arrays[0], (*arrays, mask)[1]
 
 
-def read_operator(psf: Operator, photo: Photo) -> SceneOperator:
-    """Return the operator that was given to `restore` as `psf`."""
-    Op, scene, width = _fitted(as_operator(psf, "psf"), photo)
-    axis = 2 if width == 4 else photo.channel_axis
-    return SceneOperator([Op], scene, photo.planes, width, axis)
+def _planes(array: Array, layout: Layout) -> Array:
+    planes = array[None] if array.shape == layout.grid else np.moveaxis(array, layout.axis, 0)
+    return planes.reshape(len(planes), *layout.planes[1:])
 
 
-def _fitted(Op: Any, picture: Photo) -> tuple[pylops.LinearOperator, Shape, int]:
-    """Return a user's operator, the grid of its scene, and the numbers it takes for a pixel.
+def _scattered(
+    Op: Operator, S: sp.sparray, dims: Any, scene: Layout, data: Layout, planes: list[Array]
+) -> tuple[Operator, Layout, list[Array]]:
+    """Put back the data that a restriction `S` took out of an array, which makes it a mask."""
+    whole = picture_layout(dims, data, scene.axis) if len(dims) > 1 else None
+    if not (whole := whole or scene).fits((S.shape[1],)):
+        return Op, data, planes
+    spread = (np.broadcast_to(each, data.planes) for each in planes)
+    planes = [data.mapped(S.T.dot, each, whole, np.float64).astype(each.dtype) for each in spread]
+    return pylops.MatrixMult(S.T.tocsr(), dtype=Op.dtype) @ Op, whole, planes
 
-    An operator on all channels has them where the picture does.
-    """
-    channels, size = len(picture.planes), picture.planes.shape[1:]
-    pixels, axis = math.prod(size), picture.channel_axis
-    dims, dimsd = (tuple(map(int, shape)) for shape in (Op.dims, Op.dimsd))
-    layout = _inserted(size, axis, channels)
-    listed = {0: (channels, pixels), 2: (pixels, channels)}.get(axis)
-    shapes = size, (*size, 1), (pixels, 1), layout, listed, (*size, 4), (pixels, 4)
-    width = Op.shape[0] / pixels
-    if width not in (1, channels, 4) or (len(dimsd) > 1 and dimsd not in shapes):
-        raise ValueError(
-            f"psf is an operator with output of shape {dimsd}, but image needs {size} for one "
-            f"channel, {layout} for all, or {(*size, 4)} for quaternions"
+
+def _probe(Op: Operator, scene: Layout, data: Layout, is_complex: bool) -> Probe:
+    """Return the real map from planes to planes. Imaginary parts lie below the real ones."""
+
+    def apply(x: Array) -> Array:
+        y = scene.mapped(Op.matvec, x, data, np.result_type(x, np.empty(0, Op.dtype).real))
+        checks.require_finite(np.abs(y) if np.iscomplexobj(y) else y, "the output of psf")
+        if is_complex:
+            return np.hstack([y.real, y.imag], dtype=x.dtype)
+        if np.iscomplexobj(y) and np.abs(y.imag).max() > 1e-4 * np.abs(y.real).max():
+            raise TypeError("psf gives complex values, but image is real; pass the complex data")
+        return np.ascontiguousarray(y.real, x.dtype)
+
+    def apply_adjoint(y: Array) -> Array:
+        dtype, rows = y.dtype, data.planes[1]
+        y = y[:, :rows] + 1j * y[:, rows:] if is_complex else y
+        x = data.mapped(Op.rmatvec, y, scene, np.result_type(y, Op.dtype))
+        return np.ascontiguousarray(x.real, dtype)
+
+    probe = Probe(apply, apply_adjoint, scene.planes)
+    if not probe.seen.any():
+        raise ValueError("psf is zero, so nothing of the picture would remain")
+    return probe
+
+
+def _check_adjoint(probe: Probe, is_complex: bool) -> None:
+    energy = plane_dot(probe.y, probe.y)
+    if not math.isclose(plane_dot(probe.apply_adjoint(probe.y), probe.x), energy, rel_tol=0.02):
+        warn(
+            "the adjoint of psf does not match it, so the result may be wrong; "
+            + ("give each factor that takes complex values a complex dtype, and " * is_complex)
+            + "check it with pylops.utils.dottest"
         )
-    scene = grid(dims) if width == 4 else dims
-    if width != 4 and len(dims) == 3:
-        scene = dims[:axis] + dims[axis + 1 :]
-    if len(scene) != 2 or math.prod(scene) * width != Op.shape[1]:
-        if Op.shape[0] != Op.shape[1]:
-            raise ValueError(
-                f"psf is a rectangular operator with dims {dims}; give it dims with the rows and "
-                "columns of the scene, laid out as its output"
-            )
-        scene = size
-    return (QLift(Op), scene, 4) if width == 1 else (Op, scene, int(width))
-
-
-def _inserted(size: Shape, axis: int, channels: int) -> Shape:
-    return (*size[:axis], channels, *size[axis:])

@@ -18,7 +18,7 @@ class Photo:
     planes : ndarray, shape (1 or 3, rows, columns)
         The picture divided by `unit`. A missing pixel repeats the nearest one that is known.
     known : ndarray of bool, shape (1 or 3, rows, columns), or None
-        The entries that are neither masked nor fully transparent, unless all of them are known.
+        The entries that are `seen`, and neither masked nor fully transparent, unless all are.
     visible : ndarray of bool, shape (1, rows, columns), or None
         The pixels that are not fully transparent, unless that is all of them.
     unit : float
@@ -34,20 +34,25 @@ class Photo:
     """
 
     def __init__(
-        self, image: Any, channel_axis: int | None, mask: Any, *, precise: bool = False
+        self,
+        image: Any,
+        channel_axis: int | None,
+        mask: Any,
+        *,
+        precise: bool = False,
+        seen: Array | None = None,
     ) -> None:
-        self._array = _pixels(image)
-        self._axis = channel_axis
+        self._array = pixels_of(image)
         self._channels = channels_first(self._array, "image", channel_axis)
         warn_if_quaternions(self._channels, "image")
-        self.channel_axis = (channel_axis or 0) % 3 if self._array.ndim == 3 else 2
+        self.channel_axis = min(channel_axis or 0, 2) % 3
         colour = without_alpha(self._channels)
         self.rescaled = full_scale(self._array.dtype) > 1
         self.has_alpha = len(colour) < len(self._channels)
         visible = self._channels[-1:] != 0 if self.has_alpha else np.ones(1, bool)
         # An alpha that is zero everywhere is padding, and says nothing of the picture.
         self.visible = visible if visible.any() and not visible.all() else None
-        self.known = self._known(mask)
+        self.known = self._known(mask, seen)
         if self.known is not None:
             colour = _filled(colour, self.known)
         # One plane at a time is many times faster where the channels are interleaved.
@@ -67,14 +72,20 @@ class Photo:
         self.planes: Array = np.empty(colour.shape, dtype)
         np.divide(colour, np.float64(spread), out=self.planes, casting="same_kind")
 
+    def scale_to_norm(self) -> None:
+        """Take the `unit` from the norm, as suits data with a few huge entries, like a spectrum."""
+        factor = 2 * float(np.sqrt(np.mean(np.square(self.planes, dtype=np.float64)))) or 1.0
+        self.planes /= factor
+        self.unit, self.white = self.unit * factor, self.white / factor
+
     def rebuilt(self, planes: Array) -> Array:
         """Return `planes` on the scale of the picture, in its layout and with its alpha."""
-        if self._array.ndim == 2:
+        if self._array.ndim == 2 and len(planes) == 1:
             return planes[0].astype(checks.working_dtype(self._array.dtype)) * self.unit
         shape = list(planes.shape[1:])
-        shape.insert(self.channel_axis, len(self._channels))
+        shape.insert(self.channel_axis, len(planes) + self.has_alpha)
         image = np.empty(shape, checks.working_dtype(self._array.dtype))
-        channels = channels_first(image, "image", self._axis)
+        channels = channels_first(image, "image", self.channel_axis)
         for channel, plane in zip(channels, planes, strict=False):
             np.multiply(plane, self.unit, out=channel, dtype=image.dtype)
         if self.has_alpha:
@@ -98,16 +109,18 @@ class Photo:
     def unchanged(self) -> Array:
         """Return a constant picture exactly, as `rebuilt` would to rounding."""
         image = self.rebuilt(self.planes)
-        without_alpha(channels_first(image, "image", self._axis))[:] = self._levels[:, None, None]
+        without_alpha(channels_first(image, "image", self.channel_axis))[:] = self._levels[
+            :, None, None
+        ]
         return image
 
     def _arranged(self, planes: Array) -> Array:
         return planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, self.channel_axis)
 
-    def _known(self, mask: Any) -> Array | None:
+    def _known(self, mask: Any, seen: Array | None) -> Array | None:
         known = None if mask is None else self._unmasked(mask)
-        if self.visible is not None:
-            known = self.visible if known is None else known & self.visible
+        for other in self.visible, seen:
+            known = other if known is None else known if other is None else known & other
         if known is None or known.all():
             return None
         if not known.any(axis=(1, 2)).all():
@@ -126,10 +139,16 @@ class Photo:
         marked = missing[missing != 0]
         if not (marked == marked[:1]).all():
             raise ValueError("mask must hold True for a missing pixel and False for a known one")
-        return np.ascontiguousarray(without_alpha(channels_first(missing, "mask", self._axis)) == 0)
+        marks = without_alpha(channels_first(missing, "mask", self.channel_axis)) != 0
+        if marked.size and not marks.any():
+            raise ValueError(
+                "mask marks only alpha, which is not restored; pass that plane as mask"
+            )
+        return np.ascontiguousarray(~marks)
 
 
-def _pixels(image: Any) -> Array:
+def pixels_of(image: Any) -> Array:
+    """Return the argument `image` as an array."""
     if isinstance(image, str | os.PathLike):
         raise TypeError("image must be an array, not a file name; pq.io.read_image reads one")
     # NumPy would take the indices or inks of such a picture of Pillow's for its colours.

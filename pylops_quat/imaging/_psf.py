@@ -9,9 +9,12 @@ import scipy.sparse as sp
 
 from .. import _checks as checks
 from .. import psf as shapes
-from .._inverse.forward.kernel import Kernel
-from .._typing import Array
-from ._measured import trimmed, without_background
+from .._inverse.forward.kernel import Kernel, trimmed
+from .._typing import Array, Shape
+from ._measured import without_background
+
+# A kernel up to this side costs little, even where most of it lies beyond a tiny picture.
+_SMALL = 64
 
 _NAMED: dict[str, tuple[Callable[..., Array], str]] = {
     "gaussian": (shapes.gaussian, "gaussian:SIGMA"),
@@ -20,7 +23,7 @@ _NAMED: dict[str, tuple[Callable[..., Array], str]] = {
 }
 
 
-def read_blur(psf: Any, channels: int, *, normalize: bool, has_alpha: bool) -> Kernel:
+def read_blur(psf: Any, shape: Shape, *, normalize: bool, has_alpha: bool) -> Kernel:
     """Return the kernel that the argument `psf` of `restore` describes."""
     if isinstance(psf, list | tuple) and psf and all(map(_is_whole_kernel, psf)):
         weights = _stacked([_plain(item) for item in psf])
@@ -37,24 +40,28 @@ def read_blur(psf: Any, channels: int, *, normalize: bool, has_alpha: bool) -> K
         count == 3 and (weights == weights[..., :1]).all()
     ):
         weights = weights[..., :1]
-    if channels == 1 and weights.shape[-1] > 1:
+    if shape[0] == 1 and weights.shape[-1] > 1:
         raise ValueError(f"psf has {count} parts at each pixel, but image is grey")
     if normalize and weights.shape[-1] != 4:
         weights = np.dstack([without_background(plane) for plane in np.moveaxis(weights, -1, 0)])
     weights = trimmed(weights)
+    near = (
+        slice(max(k // 2 - n, 0), k // 2 + n)
+        for k, n in zip(weights.shape, shape[1:], strict=False)
+    )
+    if max(weights.shape) > _SMALL and np.abs(weights[*near]).sum() < np.abs(weights).sum() / 4:
+        raise ValueError(
+            "psf spreads a point over {:,}×{:,} pixels, but the picture has only {:,}×{:,}, which "
+            "leaves nothing to restore; sizes are in pixels".format(*weights.shape[:2], *shape[1:])
+        )
     kernel = Kernel(weights)
-    if np.linalg.svd(kernel.flat_response, compute_uv=False).min() <= 1e-6 * kernel.gain:
+    if not kernel.keeps_mean:
         what = "the real part of psf" if count == 4 else "psf"
         raise ValueError(f"{what} sums to zero, so the picture's mean colour cannot be recovered")
     if not normalize:
         return kernel
     total = weights.sum(axis=(0, 1))
     return Kernel(weights / (np.hypot.reduce(total) if len(total) == 4 else total))
-
-
-def is_operator(psf: Any) -> bool:
-    """Tell a linear operator from the description of a kernel."""
-    return hasattr(psf, "matvec")
 
 
 def _is_whole_kernel(item: Any) -> bool:

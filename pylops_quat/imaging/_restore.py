@@ -2,44 +2,22 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
-from .._inverse.fidelity.term import DataTerm
-from .._inverse.forward.convolution import Convolution
-from .._inverse.noise.model import Noise, camera_noise, least_noise, read_noise
-from .._inverse.optimize.problem import Denoiser, InverseProblem, Solution
-from .._inverse.priors.denoising import DENOISERS
+from .._inverse.optimize.methods import METHODS
+from .._inverse.optimize.problem import InverseProblem, Solution
+from .._inverse.priors.denoising import DENOISERS, Denoiser
 from .._progress import progress
 from .._runtime.threads import serial_blas
 from .._typing import Array
 from ..regularization._priors import PRIORS
 from ..solvers._result import CONVERGED
 from ._diagnosis import warn_of_misfit
-from ._methods import by_admm, by_irfgmres, by_qtv_fqgmres
-from ._model import data_term
+from ._model import data_term, noise_model, observation
 from ._photo import Photo
-from ._plug_and_play import by_plug_and_play
-
-
-class _Algorithm(NamedTuple):
-    """A row of the table of methods."""
-
-    name: str
-    solve: Callable[[InverseProblem], Solution]
-    #: Whether it takes a denoiser, and needs the noise for that even if `lam` is given.
-    denoises: bool = False
-    #: The power of the picture's scale in `lam`. A total variation has one less than the misfit.
-    lam_power: int = 0
-
-
-_ADMM = _Algorithm("admm", by_admm, lam_power=1)
-_KRYLOV = _Algorithm("qtv-fqgmres", by_qtv_fqgmres, lam_power=1)
-_HYBRID = _Algorithm("irfgmres", by_irfgmres)
-_PLUG_AND_PLAY = _Algorithm("plug-and-play", by_plug_and_play, denoises=True)
-_METHODS = {each.name: each for each in (_ADMM, _KRYLOV, _HYBRID, _PLUG_AND_PLAY)}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +47,9 @@ class RestoreResult:
         The objective and the relative residual after each of these steps. Plug and play has no
         objective, and gives its squared misfit.
     psf : ndarray or None
-        The kernel as it was used. None if there was no blur, or an operator.
+        The kernel as it was used. None if there was no blur, or an operator that is no convolution.
+    gamma : float, "srgb" or None
+        The transfer curve under which the blur was undone. None means the values as they are.
     """
 
     image: Array
@@ -82,6 +62,7 @@ class RestoreResult:
     objective: Array
     residuals: Array
     psf: Array | None = None
+    gamma: float | str | None = None
 
     def __repr__(self) -> str:
         return (
@@ -116,13 +97,13 @@ def restore(
     ----------
     image : array_like
         Grey or RGB, with or without alpha, which passes through. uint8 and uint16 are scaled to
-        the range 0 to 1, and `lam` and `noise` refer to that scale.
+        the range 0 to 1, and `lam` and `noise` refer to that scale. For an operator, its data: of
+        any shape, real or complex.
     psf : array_like, str, path, list, LinearOperator or None
         The point spread function: a 2-D kernel or its file; "gaussian:SIGMA",
         "motion:LENGTH,ANGLE" or "disk:RADIUS"; a list of three of these for red, green and blue; a
         quaternion kernel of shape ``(rows, columns, 4)``; or None for no blur. An operator may act
-        on one channel, on all three as `image` lays them out, or on quaternions, and its ``dims``
-        shape the result.
+        on one channel, on all three, or on quaternions, and its ``dims`` shape the result.
     lam : float or "auto", optional
         The weight of the prior. More gives a flatter picture. "auto" minimises an estimate of the
         error.
@@ -143,9 +124,9 @@ def restore(
         "robust" takes clipped pixels as bounds, discounts outliers such as hot pixels, and allows
         for the error of a kernel that the picture does not bear out well.
     method : {"auto", "admm", "qtv-fqgmres", "irfgmres", "plug-and-play"}, optional
-        For a total variation, "auto" is "admm" for a kernel and "qtv-fqgmres" for an operator.
-        Both find the same minimiser. `irfgmres` has a penalty and a `lam` of its own, and ignores
-        `prior`. Other priors need "plug-and-play".
+        For a total variation, "auto" is "admm", and "qtv-fqgmres" finds the same minimiser.
+        `irfgmres` has a penalty and a `lam` of its own, and ignores `prior`. Other priors need
+        "plug-and-play".
     mask : array_like of bool, optional
         True where a pixel is missing or, if shaped as `image`, where one channel of it is. Such
         entries may hold anything, and are inpainted, as are fully transparent pixels.
@@ -191,27 +172,29 @@ def restore(
     >>> round(pq.metrics.psnr(true, photo)), round(pq.metrics.psnr(true, result.image))
     (26, 29)
     """
-    checks.choice(method, "method", ("auto", *_METHODS))
-    denoises = is_denoiser(prior)
-    weight = checks.lam(lam, positive=_METHODS.get(method) is not _HYBRID)
+    method = _method(method, is_denoiser(prior))
+    minimize, lam_power = METHODS[method]
+    weight = checks.lam(lam, positive=method != "irfgmres")
     usual_rtol = 1e-3 if gamma is None and loss == "squared" else 1e-2
     rtol = usual_rtol if rtol is None else checks.number(rtol, "rtol")
     maxiter = None if maxiter is None else checks.integer(maxiter, "maxiter", at_least=1)
-    photo = Photo(image, channel_axis, mask, precise=rtol < 1e-4)
-    data = data_term(photo, psf, boundary, gamma, loss, normalize)
-    algorithm = _algorithm(method, denoises, data)
-    prior = _on_planes(prior, photo) if callable(prior) else prior
 
-    unit, lam_unit = photo.unit, photo.unit**algorithm.lam_power
     with serial_blas(), progress(show) as report:
-        is_needed = weight is None or data.robust or algorithm.denoises
-        weight, model = weight and weight / lam_unit, _noise(noise, photo, data, is_needed)
-        problem = InverseProblem(data, prior, weight, model, rtol, maxiter, report)
+        photo, model = observation(
+            image, psf, channel_axis, mask, boundary, normalize=normalize, precise=rtol < 1e-4
+        )
+        data = data_term(photo, model, gamma, loss)
+        is_needed = weight is None or data.robust or is_denoiser(prior)
+        errors = noise_model(photo, data, noise, is_needed=is_needed)
+        prior = _on_planes(prior, photo) if callable(prior) else prior
+        unit, lam_unit = photo.unit, photo.unit**lam_power
+        weight = weight and weight / lam_unit
+        problem = InverseProblem(data, prior, weight, errors, rtol, maxiter, report)
         if photo.constant and _is_solved(problem):
-            solution = Solution(data.b, data, weight or 0, model, CONVERGED, *np.zeros((2, 0)))
+            solution = Solution(data.b, data, weight or 0, errors, CONVERGED, *np.zeros((2, 0)))
             restored = photo.unchanged()
         else:
-            solution = algorithm.solve(problem)
+            solution = minimize(problem)
             restored = photo.rebuilt(data.crop(solution.x))
             if weight is None:
                 warn_of_misfit(data, solution.noise)
@@ -219,13 +202,14 @@ def restore(
         image=restored,
         lam=solution.lam * lam_unit,
         noise=solution.noise.level and solution.noise.level * unit,
-        method=algorithm.name,
+        method=method,
         converged=solution.stop.reason.converged,
         status=str(solution.stop),
         niter=len(solution.objective),
         objective=solution.objective * unit * unit,
         residuals=solution.residuals,
-        psf=None if data.kernel is None else data.kernel.psf,
+        psf=model.kernel.psf if model.is_diagonal and model.kernel else None,
+        gamma=gamma if data.curve else None,
     )
 
 
@@ -234,21 +218,15 @@ def is_denoiser(prior: Any) -> bool:
     return callable(prior) or checks.choice(prior, "prior", (*PRIORS, *DENOISERS)) in DENOISERS
 
 
-def _algorithm(method: str, denoises: bool, data: DataTerm) -> _Algorithm:
+def _method(method: str, denoises: bool) -> str:
     """Return the method that will run, for a prior that `denoises` or a total variation."""
-    if method == "auto":
-        return _PLUG_AND_PLAY if denoises else _KRYLOV if data.kernel is None else _ADMM
-    algorithm = _METHODS[method]
-    if denoises and not algorithm.denoises:
+    if checks.choice(method, "method", ("auto", *METHODS)) == "auto":
+        return "plug-and-play" if denoises else "admm"
+    if denoises and method != "plug-and-play":
         raise ValueError(f"method={method!r} cannot take this prior; leave method out")
-    if algorithm.denoises and not denoises:
+    if method == "plug-and-play" and not denoises:
         raise ValueError(f"method={method!r} needs prior='nonlocal' or a denoiser")
-    if algorithm is _ADMM and data.kernel is None:
-        raise ValueError(
-            "method='admm' needs a kernel, which a transform makes diagonal, but psf is an "
-            "operator; use method='qtv-fqgmres'"
-        )
-    return algorithm
+    return method
 
 
 def _on_planes(denoiser: Callable[[Array, float], Any], photo: Photo) -> Denoiser:
@@ -261,27 +239,10 @@ def _on_planes(denoiser: Callable[[Array, float], Any], photo: Photo) -> Denoise
     return denoise
 
 
-def _noise(noise: Any, photo: Photo, data: DataTerm, is_needed: bool) -> Noise:
-    if noise is not None:
-        noise = checks.number(noise, "noise")
-        if photo.rescaled and noise >= 1:
-            raise ValueError(
-                f"noise is {noise:g}, but an integer picture is scaled to the range 0 to 1; "
-                f"for {noise:g} levels of 255 give {noise:g}/255"
-            )
-        noise /= photo.unit
-    if photo.constant:
-        return Noise(noise or 0.0, least_noise(data.b))
-    if noise is None and is_needed:
-        return camera_noise(data)
-    return read_noise(
-        data.b, None if data.kernel is None else data.kernel.matrix, data.known, noise
-    )
-
-
 def _is_solved(problem: InverseProblem) -> bool:
     """Tell whether the blur would leave a constant picture as it is."""
-    if not isinstance(blur := problem.data.blur, Convolution):
+    blur: Any = problem.data.model
+    if not blur.is_diagonal or blur.boundary == "valid":
         return False
     response = blur.kernel.flat_response
     keeps_colour = np.allclose(response, np.eye(len(response)), rtol=0, atol=1e-7)

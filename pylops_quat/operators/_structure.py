@@ -15,7 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from .. import _checks as checks
 from .._loops.basis import Vectors
-from .._typing import Operator, Sparse
+from .._typing import Operator, Shape, Sparse
 from ._entries import Entries
 
 
@@ -67,6 +67,7 @@ class RealLeaf:
     count: int
     dense: bool = False
     identity: bool = False
+    selects: bool = False
 
 
 Structure = Expression | QuaternionLeaf | RealLeaf
@@ -90,6 +91,36 @@ def structure_of(Op: Operator) -> Structure | None:
         return _of_algebra(Op) or _of_stock_operator(Op)
     except AttributeError:  # This release of PyLops keeps its operands elsewhere.
         return None
+
+
+def selection_of(Op: Operator) -> tuple[Sparse, Shape] | None:
+    """Return the matrix and the `dims` of a last factor that picks distinct entries, if any."""
+    last, structure = _last_factor(Op)
+    if isinstance(structure, Expression) and structure.operation is Operation.LIFT:
+        found = selection_of(structure.operands[0])
+        return found and (sp.kron(found[0], sp.eye_array(4)), (*found[1], 4))
+    if isinstance(structure, RealLeaf) and structure.selects:
+        matrix = structure.build()
+        return (matrix, tuple(map(int, last.dims))) if matrix.sum(axis=0).max() == 1 else None
+    return None
+
+
+def output_shape(Op: Operator) -> Shape:
+    """Return `dimsd`, or for a stack of like operators their number and theirs."""
+    _, structure = _last_factor(Op)
+    if isinstance(structure, Expression) and structure.operation is Operation.VSTACK:
+        first, *others = (getattr(each, "dimsd", each.shape[:1]) for each in structure.operands)
+        if len(Op.dimsd) == 1 and all(dimsd == first for dimsd in others):
+            return 1 + len(others), *first
+    return Op.dimsd
+
+
+def _last_factor(Op: Operator) -> tuple[Operator, Structure | None]:
+    structure = structure_of(Op)
+    outer = Operation.PRODUCT, Operation.MULTIPLE, Operation.SAME
+    if isinstance(structure, Expression) and structure.operation in outer:
+        return _last_factor(structure.operands[0])
+    return Op, structure
 
 
 def _of_algebra(Op: Operator) -> Expression | None:
@@ -155,7 +186,7 @@ def _of_stock_operator(Op: Operator) -> Structure | None:
     if kind is pylops.Identity and Op.dims == Op.dimsd:
         return RealLeaf(lambda: sp.eye_array(rows), rows, identity=True)
     if kind in (pylops.Identity, pylops.Restriction):
-        return RealLeaf(lambda: _selection(Op), min(Op.shape))
+        return RealLeaf(lambda: _selection(Op), min(Op.shape), selects=True)
     return None
 
 

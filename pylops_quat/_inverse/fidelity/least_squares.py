@@ -6,56 +6,53 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..forward.convolution import Convolution, filtered
+from ..forward.convolution import filtered
 from ..planes import Map, conjugate_gradients, mix, plane_dot
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """``||blur(light) - b||²_weights``, where `slope` is the derivative of light, if not 1."""
+    """``||model(light) - b||²_weights``, where `slope` is the derivative of light, if not 1."""
 
-    blur: Any
+    model: Any
     b: Array
     weights: Array | None
     slope: Array | None
 
-    def gradient(self, light: Array) -> Array:
-        """Return half the gradient with respect to the unknown."""
-        return self._pulled_back(self.blur.apply(light) - self.b)
-
-    def proximal(self, z: Array, metric: Array, x: Array, light: Array, steps: int) -> Array:
+    def proximal(
+        self, z: Array, metric: Array, x: Array, light: Array, steps: int, rtol: float
+    ) -> Array:
         """Return about the minimiser with ``(x - z)ᵀ metric (x - z)`` added, starting from `x`."""
-        is_kernel = isinstance(self.blur, Convolution)
-        if is_kernel and self.slope is None:
-            if self.blur.kernel.weights.size == 1:
+        if self.model.is_diagonal and self.slope is None:
+            if self.model.kernel.weights.size == 1:
                 return self._pointwise(z, metric)
-            if not self.blur.frame.tied:
+            if not self.model.frame.tied:
                 return self._in_spectra(z, metric, x, steps)
 
         def normal(v: Array) -> Array:
             product = self._pulled_back(
-                self.blur.apply(v if self.slope is None else self.slope * v)
+                self.model.apply(v if self.slope is None else self.slope * v)
             )
             product += mix(metric, v)
             return product
 
         residual = mix(metric, z - x)
-        residual -= self.gradient(light)
+        residual -= self._pulled_back(self.model.apply(light) - self.b)
         del light
-        precondition = self._circulant_inverse(metric) if is_kernel else np.copy
-        return conjugate_gradients(normal, precondition, plane_dot, x.copy(), residual, steps)
+        precondition = self._circulant_inverse(metric)
+        return conjugate_gradients(normal, precondition, plane_dot, x.copy(), residual, steps, rtol)
 
     def _pulled_back(self, y: Array) -> Array:
         if self.weights is not None:
             y *= self.weights
-        x = self.blur.apply_adjoint(y)
+        x = self.model.apply_adjoint(y)
         if self.slope is not None:
             x *= self.slope
         return x
 
     def _pointwise(self, z: Array, metric: Array) -> Array:
         """Solve the small positive definite system of each pixel by Gauss-Jordan elimination."""
-        gain, channels = self.blur.kernel.weights.item(), range(len(z))
+        gain, channels = self.model.kernel.weights.item(), range(len(z))
         weights = np.ones((1, 1, 1), z.dtype) if self.weights is None else self.weights
         x = mix(metric, z) + gain * weights * self.b
         system: list[list[Any]] = metric.tolist()
@@ -77,10 +74,10 @@ class LeastSquares:
         values = values.astype(self.b.dtype)[:, None, None]
         # Weights that undo a slope are about 1 in terms of the unknown.
         weight = 1.0 if self.weights is None or self.slope is not None else self.weights.mean()
-        return vectors.T, values, 1 / (weight * self.blur.power(vectors.T) + values)
+        return vectors.T, values, 1 / (weight * self.model.power(vectors.T) + values)
 
     def _circulant_inverse(self, metric: Array) -> Map:
-        frame, (axes, _, inverse) = self.blur.frame, self._diagonalised(metric)
+        frame, (axes, _, inverse) = self.model.frame, self._diagonalised(metric)
 
         def precondition(v: Array) -> Array:
             v = frame.forward(frame.embed(mix(axes, v), frame.scene))
@@ -92,7 +89,7 @@ class LeastSquares:
 
     def _in_spectra(self, z: Array, metric: Array, x: Array, steps: int) -> Array:
         """Iterate on spectra along the metric's axes, which takes a third of the transforms."""
-        frame, transfer = self.blur.frame, self.blur.transfer
+        frame, transfer = self.model.frame, self.model.transfer
         axes, values, inverse = self._diagonalised(metric)
         # One kernel and one weight for all channels commute with the change of axes.
         commutes = len(transfer) == 1 and (self.weights is None or len(self.weights) == 1)

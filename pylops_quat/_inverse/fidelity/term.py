@@ -1,15 +1,14 @@
-"""The data term of a restoration: how far a scene is from explaining the picture."""
+"""The data term of a restoration: how far a scene is from explaining the data."""
 
 import dataclasses
 import functools
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.ndimage
 
-from ..._typing import Array, Shape
-from ..forward.convolution import Convolution
-from ..forward.kernel import Kernel
+from ..._typing import Array
+from ..forward.model import ForwardModel
 from .least_squares import LeastSquares
 from .robust import robust_weights, spikes
 from .transfer import TransferCurve
@@ -24,44 +23,22 @@ _SIGNED = 0.1
 _MAPS = "known", "factors", "visible", "kernel_error"
 
 
-class Blur(Protocol):
-    """A linear map from the planes of a scene to those of a picture."""
-
-    @property
-    def scene(self) -> Shape:
-        """The rows and columns of the scene."""
-
-    @property
-    def window(self) -> tuple[Any, ...]:
-        """The index of the part of a scene that `restore` returns."""
-
-    @property
-    def gain(self) -> float:
-        """About the factor by which a flat scene is scaled."""
-
-    def apply(self, x: Array) -> Array:
-        """Return the picture of a scene, as a new array."""
-
-    def apply_adjoint(self, y: Array) -> Array:
-        """Return the adjoint's product, as a new array."""
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class DataTerm:
-    """The weighted squared misfit ``||blur(x) - b||²_W``.
+    """The weighted squared misfit ``||model(x) - b||²_W``.
 
     Attributes
     ----------
     b : ndarray, shape (channels, rows, columns)
-        The picture, of order 1. Missing entries hold a first guess.
-    blur : Blur
-        The forward model.
+        The data, of order 1. Missing entries hold a first guess.
+    model : ForwardModel
+        The map from a scene to its data.
     known : ndarray of bool, shape (1 or channels, rows, columns), or None
         The entries that were measured, unless all were.
     white : float
         The value of white.
     curve : TransferCurve or None
-        If given, the blur acts on the light that `x` and `b` encode, and the misfit in light is
+        If given, the model acts on the light that `x` and `b` encode, and the misfit in light is
         scaled to that in encoded values.
     robust : bool
         Whether `reweighted` takes clipped entries as bounds and discounts outliers.
@@ -74,7 +51,7 @@ class DataTerm:
     """
 
     b: Array
-    blur: Blur
+    model: ForwardModel
     known: Array | None = None
     white: float = 1.0
     curve: TransferCurve | None = None
@@ -84,33 +61,17 @@ class DataTerm:
     kernel_error: Array | None = None
 
     @property
-    def shape(self) -> Shape:
-        """The shape of the unknown."""
-        return len(self.b), *self.blur.scene
-
-    @property
-    def kernel(self) -> Kernel | None:
-        """The kernel, unless the blur is an operator."""
-        return self.blur.kernel if isinstance(self.blur, Convolution) else None
-
-    @property
     def is_pointwise(self) -> bool:
         """Whether there is no blur, as in denoising and inpainting."""
-        return self.kernel is not None and self.kernel.weights.size == 1
+        kernel = self.model.kernel
+        return self.model.is_diagonal and kernel is not None and kernel.weights.size == 1
 
     @property
     def is_light(self) -> bool:
         """Whether `gamma` or `loss` declare the scene to be light, which cannot be negative."""
-        kernel = self.kernel
-        if kernel is None or self.is_pointwise or not (self.robust or self.curve):
+        if self.is_pointwise or not (self.robust or self.curve) or not self.model.keeps_sign:
             return False
-        keeps_sign = kernel.weights.shape[-1] < 4 and (kernel.flat_response >= 0).all()
-        return bool(keeps_sign and np.mean(self.b < -_SIGNED * self.white) < 0.01)
-
-    @property
-    def gain(self) -> float:
-        """About the factor by which the blur scales a flat scene."""
-        return self.blur.gain
+        return bool(np.mean(self.b < -_SIGNED * self.white) < 0.01)
 
     @functools.cached_property
     def weights(self) -> Array | None:
@@ -120,6 +81,17 @@ class DataTerm:
         return (
             self.known.astype(self.b.dtype) if self.factors is None else self.known * self.factors
         )
+
+    @property
+    def roots(self) -> Array:
+        """The root of the weight of each entry."""
+        roots = self.b.dtype.type(1) if self.weights is None else np.sqrt(self.weights)
+        return np.broadcast_to(roots, self.b.shape)
+
+    @property
+    def gaps(self) -> float:
+        """The share of the unknowns for which there is no datum."""
+        return max(1 - self.count / self.crop(np.broadcast_to(0, self.model.scene)).size, 0)
 
     @property
     def count(self) -> int:
@@ -142,7 +114,7 @@ class DataTerm:
         if self.factors is not None:
             factors *= self.factors
         return DataTerm(
-            self.curve.decode(self.b), self.blur, self.known, self.white, factors=factors
+            self.curve.decode(self.b), self.model, self.known, self.white, factors=factors
         )
 
     def slope(self, values: Array) -> Array:
@@ -156,7 +128,7 @@ class DataTerm:
 
     def crop(self, x: Array) -> Array:
         """Return the part of a scene that `restore` returns."""
-        return x[self.blur.window]
+        return x[self.model.window]
 
     def decode(self, x: Array) -> Array:
         """Return the linear light of encoded planes."""
@@ -166,27 +138,22 @@ class DataTerm:
         """Undo `decode`."""
         return light if self.curve is None else self.curve.encode(light)
 
-    def predict(self, x: Array) -> Array:
-        """Return the picture that the scene `x` would give."""
-        return self.encode(self.blur.apply(self.decode(x)))
-
     def residual(self, x: Array) -> Array:
         """Return the planes whose squared norm is the misfit."""
-        residual, weights = self.blur.apply(self.decode(x)) - self.linear.b, self.linear.weights
+        residual, weights = self.model.apply(self.decode(x)) - self.linear.b, self.linear.weights
         return residual if weights is None else residual * np.sqrt(weights)
 
-    def gradient(self, x: Array) -> Array:
-        """Return half the gradient of the misfit."""
-        return self._least_squares(x).gradient(self.decode(x))
-
-    def prox(self, z: Array, mu: float | Array, x: Array, steps: int = 4) -> Array:
+    def prox(self, z: Array, mu: float | Array, x: Array, steps: int = 4, rtol: float = 0) -> Array:
         """Return about the minimiser of the misfit plus ``(x - z)ᵀ mu (x - z)``.
 
         `mu` is a number, or a positive definite matrix on the channels of each pixel. It takes
-        `steps` of conjugate gradients from `x`, about which a transfer curve is linearised.
+        `steps` of conjugate gradients from `x`, or as many as reduce the residual by `rtol`. A
+        transfer curve is linearised about `x`.
         """
         metric = np.asarray(mu) if np.ndim(mu) else mu * np.eye(len(z))
-        moved = self._least_squares(x).proximal(z, metric, x, self.decode(x), steps)
+        slope = None if self.curve is None else self.curve.slope(x)
+        term = LeastSquares(self.model, self.linear.b, self.linear.weights, slope)
+        moved = term.proximal(z, metric, x, self.decode(x), steps, rtol)
         if self.curve is not None:
             # Where the curve steepens, the step would add far more light than it was meant to.
             for new, old in zip(moved, x, strict=True):
@@ -196,34 +163,24 @@ class DataTerm:
 
     def made_robust(self) -> "DataTerm":
         """Return the term with the robust loss. IRLS starts with hot and dead pixels left out."""
-        found = spikes(self.b)
+        found = spikes(self.b) & self.model.gives_pictures
         factors = (~found).astype(self.b.dtype) if found.any() else None
         return dataclasses.replace(self, robust=True, factors=factors)
 
-    def reweighted(self, x: Array, level: float) -> "DataTerm":
-        """Return the term after one step of IRLS at the scene `x`, for noise of this `level`."""
-        return self.refitted(self.predict(x), level) if self.robust else self
-
-    def refitted(self, predicted: Array, level: float) -> "DataTerm":
-        """Do as `reweighted`, given the picture that the scene predicts, which is overwritten."""
+    def reweighted(self, predicted: Array, level: float) -> "DataTerm":
+        """Return the term after a step of IRLS at the `predicted` data, which are overwritten."""
         factors = robust_weights(self.b, predicted, level)
         if self.kernel_error is not None:
             factors /= np.maximum(self.kernel_error / level**2, 1)
         return dataclasses.replace(self, factors=factors)
 
     def tile(self, rows: slice, columns: slice) -> "DataTerm":
-        """Return the term of a part of the picture. The blur must be a convolution."""
-        b, blur = self.b[:, rows, columns], self.blur
-        assert isinstance(blur, Convolution)
+        """Return the term of a part of the data. The model must have a kernel."""
+        b = self.b[:, rows, columns]
         if b.shape == self.b.shape:
             return self
         maps = {name: getattr(self, name) for name in _MAPS}
         parts: dict[str, Any] = {
             name: a if a is None else a[:, rows, columns] for name, a in maps.items()
         }
-        blur = dataclasses.replace(blur, boundary="unknown", size=b.shape[1:])
-        return dataclasses.replace(self, b=b, blur=blur, **parts)
-
-    def _least_squares(self, x: Array) -> LeastSquares:
-        slope = None if self.curve is None else self.curve.slope(x)
-        return LeastSquares(self.blur, self.linear.b, self.linear.weights, slope)
+        return dataclasses.replace(self, b=b, model=self.model.tile(rows, columns), **parts)

@@ -1,6 +1,5 @@
-"""A kernel and a border as a linear map on planes."""
+"""A kernel and a border as a forward model."""
 
-import dataclasses
 import functools
 from typing import Any
 
@@ -11,38 +10,30 @@ from .frame import Frame
 from .kernel import Kernel
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class Convolution:
-    """The `Blur` of a kernel, for a picture of this `size` and precision."""
+    """The `ForwardModel` of a kernel, for data of this `shape` and precision.
 
-    kernel: Kernel
-    boundary: str
-    size: Shape
-    dtype: np.dtype[Any]
+    The border "valid" is as "unknown", but the user gets the whole scene.
+    """
 
-    @property
-    def scene(self) -> Shape:
-        return tuple(n + margin for n, margin in zip(self.size, self._margins, strict=True))
+    is_diagonal = gives_pictures = True
 
-    @property
-    def window(self) -> tuple[Any, ...]:
-        return ..., *(
-            slice(m // 2, m // 2 + n) for n, m in zip(self.size, self._margins, strict=True)
+    def __init__(self, kernel: Kernel, boundary: str, shape: Shape, dtype: np.dtype[Any]) -> None:
+        self.kernel: Any = kernel
+        self.boundary, self._dtype, matrix = boundary, dtype, kernel.matrix
+        self.frame = Frame(shape[1:], matrix, "unknown" if boundary == "valid" else boundary)
+        self.scene: Shape = shape[0], *(span.stop - span.start for span in self.frame.scene)
+        self.window = self.frame.window if boundary == "unknown" else (...,)
+        self.gain, self.column_norm = (
+            kernel.gain,
+            float(np.linalg.norm(matrix)) / len(matrix) ** 0.5,
         )
-
-    @property
-    def gain(self) -> float:
-        return self.kernel.gain
-
-    @functools.cached_property
-    def frame(self) -> Frame:
-        """The grid on which a transform makes the convolution diagonal."""
-        return Frame(self.size, self.kernel.matrix, self.boundary)
+        self.keeps_sign = kernel.weights.shape[-1] < 4 and bool((kernel.flat_response >= 0).all())
 
     @functools.cached_property
     def transfer(self) -> Array:
         """The transfer function from each channel to each, or one for all."""
-        return self.frame.transfer(self.kernel.matrix, self.dtype)
+        return self.frame.transfer(self.kernel.matrix, self._dtype)
 
     def apply(self, x: Array) -> Array:
         frame = self.frame
@@ -56,16 +47,14 @@ class Convolution:
         return frame.fold(planes) if frame.tied else planes[:, *frame.scene]
 
     def power(self, axes: Array) -> Array:
-        """Return the squared gain at each frequency for the colours in the rows of `axes`."""
         if len(self.transfer) == 1:
             return np.abs(self.transfer[0]) ** 2
-        gains = (np.einsum("rsij,s->rij", self.transfer, axis) for axis in axes.astype(self.dtype))
+        gains = (np.einsum("rsij,s->rij", self.transfer, axis) for axis in axes.astype(self._dtype))
         return np.stack([(np.abs(gain) ** 2).sum(axis=0) for gain in gains])
 
-    @property
-    def _margins(self) -> Shape:
-        rows, columns = self.kernel.weights.shape[:2]
-        return (rows - 1, columns - 1) if self.boundary == "unknown" else (0, 0)
+    def tile(self, rows: slice, columns: slice) -> "Convolution":
+        shape = self.scene[0], rows.stop - rows.start, columns.stop - columns.start
+        return Convolution(self.kernel, "unknown", shape, self._dtype)
 
 
 def filtered(transfer: Array, spectra: Array, *, adjoint: bool = False) -> Array:

@@ -7,6 +7,9 @@ import numpy as np
 from ..._algebra import left_matrices
 from ..._typing import Array
 
+# Rows and columns that hold less than this share of a kernel are empty.
+_NEGLIGIBLE = 1e-9
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Kernel:
@@ -47,3 +50,19 @@ class Kernel:
     def flat_response(self) -> Array:
         """The matrix by which the blur multiplies the colour of a constant picture."""
         return self.matrix.sum(axis=(2, 3))
+
+    @property
+    def keeps_mean(self) -> bool:
+        """Whether the data tell the mean colour of the scene."""
+        return bool(np.linalg.svd(self.flat_response, compute_uv=False).min() > 1e-6 * self.gain)
+
+
+def trimmed(weights: Array) -> Array:
+    """Return ``(rows, columns, parts)`` without an empty rim, and with its centre in place."""
+    size = np.abs(weights).sum(axis=-1)
+    spans = []
+    for mass in size.sum(axis=1), size.sum(axis=0):
+        centre = len(mass) // 2
+        reach = np.abs(np.flatnonzero(mass > _NEGLIGIBLE * mass.sum()) - centre).max()
+        spans.append(slice(centre - reach, centre + reach + 1))
+    return weights[*spans]

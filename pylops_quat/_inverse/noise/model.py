@@ -60,6 +60,11 @@ class Noise:
     brightness: tuple[Array, Array] | None = None
     misfit: bool = False
 
+    @property
+    def deviation(self) -> float:
+        """The level, or the least one if it is not known."""
+        return self.level or self.least
+
     def at(self, level: float | None, *, rang: bool = False) -> "Noise":
         """Return the same kind of noise at another level, and note whether a result `rang`."""
         return dataclasses.replace(self, level=level, misfit=self.misfit or rang)
@@ -87,31 +92,40 @@ class Noise:
         return white if (relative := self.relative(planes)) is None else white * relative
 
 
-def read_noise(
-    planes: Array, kernel: Array | None, known: Array | None, given: float | None = None
-) -> Noise:
-    """Return the white noise of planes of range 1, blurred by a `Kernel.matrix` or an operator."""
+def read_noise(data: DataTerm, known: Array | None, given: float | None = None) -> Noise:
+    """Return the white noise of the `known` data, or that which is `given`, above its floor."""
+    planes, model = data.b, data.model
+    if not model.gives_pictures:
+        # Such data come from an instrument, whose model is better known than a camera's.
+        least = clean_noise(planes) / 10
+        return Noise(None if given is None else max(given, least), least)
     # No picture is as clean as zero says, so such a value only rules out added noise.
     if given is not None and given >= clean_noise(planes):
         return Noise(given, 0.0)
     least = least_noise(planes)
-    if given is None and kernel is not None:
-        given = white_noise(planes, kernel, known)
+    if given is None:
+        given = white_noise(
+            planes, model.kernel.matrix if model.kernel else np.ones((1,) * 4), known
+        )
     return Noise(None if given is None else max(given, least), least)
 
 
 def camera_noise(data: DataTerm) -> Noise:
     """Return the noise of a picture, be it coarse, uneven or the error of a kernel."""
     b, known = data.b, _trusted(data)
-    white = read_noise(b, None if data.kernel is None else data.kernel.matrix, known)
+    white = read_noise(data, known)
     if white.level is None or (patches := flat_patches(b, known)) is None:
         return white
     least, belief = white.level, patches.coarse_belief()
+    if data.model.kernel is None and not belief:
+        return white.at(None)  # A fit knows what the model lets through, and patches do not.
     at_zeros = _level_at_zeros(data, least, patches)
     coarse, noise = belief * patches.level, white
     if variation := patches.by_brightness(white=not belief and at_zeros < _MARGIN * least):
         coarse /= variation[2]
         noise = dataclasses.replace(white, brightness=variation[:2])
+    if not data.model.is_diagonal:  # The rest is the error of a kernel that it only resembles.
+        at_zeros = min(at_zeros, patches.level)
     # The zeros of a blur show the noise without the texture that flat patches still have.
     if (level := at_zeros or coarse) < _MARGIN * least:
         return noise

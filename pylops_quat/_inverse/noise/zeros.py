@@ -58,9 +58,9 @@ def floor_at_zeros(data: DataTerm, assumed: float) -> Floor | None:
 
     `assumed` is the deviation of white noise that it is compared with.
     """
-    if data.kernel is None or data.kernel.weights.shape[-1] > 1 or data.is_pointwise:
+    if not (blur := data.model.kernel) or blur.weights.shape[-1] > 1 or blur.weights.size == 1:
         return None
-    kernel, size = data.kernel.weights[..., 0] / data.gain, data.b.shape[1:]
+    kernel, size = blur.weights[..., 0] / blur.gain, data.b.shape[1:]
     sides = np.minimum(size, np.maximum(_SIDE, 4 * np.array(kernel.shape)))
     bright: Any = clipped(data.b, 0.0)[0].any(axis=0) if data.robust else None
     while (sides >= np.maximum(_LEAST_SIDE, _LEAST_KERNELS * np.array(kernel.shape))).all():

@@ -1,4 +1,4 @@
-"""The automatic `lam` of a picture that was blurred by a kernel."""
+"""The automatic `lam` of a total variation, by SURE or cross-validation on tiles of the data."""
 
 import copy
 import itertools
@@ -10,7 +10,7 @@ import scipy.ndimage
 
 from ..._runtime.threads import each
 from ..._typing import Array
-from ...regularization._priors import Prior, prior_named
+from ...regularization._priors import prior_named
 from ...regularization._risk import Risk, first_guess
 from ..fidelity.robust import clipped
 from ..fidelity.term import DataTerm
@@ -26,6 +26,9 @@ _TILES, _TILE_SIDE = 9, 128
 
 # ADMM steps for the first candidate, and for each later one.
 _COLD_STEPS, _WARM_STEPS = 18, 9
+
+# A model that is no blur, such as a tomograph, takes so many times as long to fit its data.
+_SLOWER = 3
 
 # ADMM steps for a candidate that is suspected of ringing, which builds up and dies down slowly.
 _CAREFUL_STEPS = 54
@@ -44,23 +47,19 @@ class _TileFit:
 
     def __init__(self, solvers: list[ADMM], report: Callable[[str], Any]) -> None:
         # What a step changes is copied, and the data term is shared.
-        self._solvers = [copy.deepcopy(admm, {id(admm.data): admm.data}) for admm in solvers]
+        self._solvers = [
+            copy.deepcopy(admm, {id(part): part for part in (admm.data, admm.data.model)})
+            for admm in solvers
+        ]
         self._report, self._steps = report, _COLD_STEPS
 
     def __call__(self, b: Array, lam: float, steps: int | None = None) -> Array:
         def solve(solver: ADMM, data: Array) -> Array:
-            roots = _roots(solver.data)
-            solver.load(
-                np.divide(
-                    data.reshape(solver.shape),
-                    roots,
-                    out=solver.data.linear.b.copy(),
-                    where=roots > 0,
-                )
-            )
-            for _ in range(steps or self._steps):
+            roots, b = solver.data.linear.roots, solver.data.linear.b.copy()
+            solver.data_step.load(np.divide(data.reshape(b.shape), roots, out=b, where=roots > 0))
+            for _ in range(steps or self._steps * (1 if solver.data.model.kernel else _SLOWER)):
                 solver.step(lam)
-            return (roots * solver.blurred()).ravel()
+            return (roots * solver.predicted()).ravel()
 
         # A tile is too small to share among threads, so each thread takes whole ones.
         fitted = each(solve, self._solvers, np.split(b, len(self._solvers)))
@@ -78,17 +77,16 @@ def choose_lam(problem: InverseProblem) -> tuple[float, Noise]:
     data, noise, prior = problem.data, problem.noise, prior_named(problem.prior)
     if problem.lam is not None:
         return problem.lam, noise
-    assert data.kernel is not None
-    matrix = data.kernel.matrix / data.gain
-    gain = _column_gain(data, prior)
+    model = data.model
+    gain = model.column_norm / model.gain / prior.scale[quaternion_parts(model.scene[0])].min()
     solvers = [ADMM(tile, prior) for tile in _tiles(data)]
     encoded = np.stack([solver.data.b for solver in solvers])
     if data.robust:
-        level = noise.level or noise.least
+        level = noise.deviation
         lam = first_guess(gain, level, max(float(encoded.std()), level))
         each(lambda solver: solver.reweigh(lam, level, lambda: None), solvers)
     light = np.stack([solver.data.linear.b for solver in solvers])
-    roots = np.stack([_roots(solver.data) for solver in solvers])
+    roots = np.stack([solver.data.linear.roots for solver in solvers])
     b, counted = (roots * light).ravel(), roots.ravel() > _LEAST_ROOT
 
     def shaped(white: Array) -> Array:
@@ -107,29 +105,18 @@ def choose_lam(problem: InverseProblem) -> tuple[float, Noise]:
 
     plain, nudged = (_TileFit(solvers, problem.report) for _ in range(2))
     lam, level = Risk(plain, nudged, b, counted, noise.level, noise.least, shaped).minimise(gain)
+    if model.kernel is None:  # Only a blur has zeros to ring at.
+        return lam * model.gain, noise.at(level)
+    matrix = model.kernel.matrix / model.kernel.gain
     raised = restrained(outcome, lam, outcome(lam, plain), light, data.white)
-    return raised * data.gain, noise.at(level, rang=raised > lam)
-
-
-def _column_gain(data: DataTerm, prior: Prior) -> float:
-    """Return the norm of a column of the blur at unit gain, over the prior's least scale."""
-    assert data.kernel is not None
-    matrix = data.kernel.matrix / data.gain
-    column = float(np.linalg.norm(matrix)) / len(matrix) ** 0.5
-    return column / prior.scale[quaternion_parts(len(data.b))].min()
-
-
-def _roots(data: DataTerm) -> Array:
-    weights = data.linear.weights
-    return np.broadcast_to(
-        data.b.dtype.type(1) if weights is None else np.sqrt(weights), data.b.shape
-    )
+    return raised * model.gain, noise.at(level, rang=raised > lam)
 
 
 def _tiles(data: DataTerm) -> list[DataTerm]:
     """Return the whole of a small picture, or tiles from its smoothest to its busiest."""
-    assert data.kernel is not None
-    b, known, kernel, size = data.b, data.known, data.kernel.matrix, data.b.shape[1:]
+    if data.model.kernel is None:
+        return [data]
+    b, known, kernel, size = data.b, data.known, data.model.kernel.matrix, data.b.shape[1:]
     # With the margins that the kernel needs, a tile then has a length that transforms quickly.
     reach = [max(_TILE_SIDE, 2 ** (4 * k).bit_length()) for k in kernel.shape[-2:]]
     sides = [min(n, r - k + 1) for n, r, k in zip(size, reach, kernel.shape[-2:], strict=True)]

@@ -8,9 +8,7 @@ from ..._typing import Array
 from ...solvers._result import Stop
 from ..fidelity.term import DataTerm
 from ..noise.model import Noise
-
-#: Takes planes and the standard deviation of their noise, and returns cleaner ones.
-Denoiser = Callable[[Array, float], Array]
+from ..priors.denoising import Denoiser
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,9 +19,9 @@ class InverseProblem:
     prior: str | Denoiser
     lam: float | None
     noise: Noise
-    rtol: float
-    maxiter: int | None
-    report: Callable[[str], Any]
+    rtol: float = 1e-3
+    maxiter: int | None = None
+    report: Callable[[str], Any] = dataclasses.field(default=lambda stage: None)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

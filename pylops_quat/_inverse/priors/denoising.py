@@ -4,11 +4,15 @@ import dataclasses
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from ..._typing import Array
 from ..noise.model import Noise
-from ..optimize.problem import Denoiser
 from .low_rank import LowRank
-from .schedule import Difficulty, Law, Schedule, Step
+from .schedule import Degradation, PowerLaw, Schedule, Step
+
+#: Takes planes and the standard deviation of their noise, and returns cleaner ones.
+Denoiser = Callable[[Array, float], Array]
 
 
 class DenoisingPrior(Protocol):
@@ -29,12 +33,25 @@ class Plugged:
     denoiser: Denoiser
     metric: Array
     schedule = Schedule(
-        12, 1, (Law(3, -0.5, -0.7), Law(2.2, -0.15, -0.25)), (Law(0.55), Law(0.55)), (0.1, 0.03)
+        12,
+        1,
+        (PowerLaw(3, -0.5, -0.7), PowerLaw(2.2, -0.15, -0.25)),
+        (PowerLaw(0.55), PowerLaw(0.55)),
+        (0.1, 0.03),
     )
 
     def denoise(self, noisy: Array, last: Array, step: Step) -> Array:
         return self.denoiser(noisy, step.sigma)
 
 
-#: The priors that have a name. Each is made from the problem's difficulty, its noise and a scene.
-DENOISERS: dict[str, Callable[[Difficulty, Noise, Array], DenoisingPrior]] = {"nonlocal": LowRank}
+#: The priors that have a name. Each is made from the problem's degradation, its noise and a scene.
+DENOISERS: dict[str, Callable[[Degradation, Noise, Array], DenoisingPrior]] = {"nonlocal": LowRank}
+
+
+def denoising_prior(
+    prior: str | Denoiser, degradation: Degradation, noise: Noise, scene: Array
+) -> DenoisingPrior:
+    """Return the prior of a name or of a function."""
+    if callable(prior):
+        return Plugged(prior, np.eye(len(scene)))
+    return DENOISERS[prior](degradation, noise, scene)

@@ -16,7 +16,7 @@ _LEAST_SHARPNESS = 0.1
 
 
 @dataclasses.dataclass(frozen=True)
-class Difficulty:
+class Degradation:
     """A data term in five numbers.
 
     Attributes
@@ -41,34 +41,32 @@ class Difficulty:
     contrast: float
 
     @classmethod
-    def of(cls, data: DataTerm, level: float) -> "Difficulty":
+    def of(cls, data: DataTerm, level: float) -> "Degradation":
         """Measure a term whose noise has this `level`, by its response to two scenes."""
 
         def response(scene: Array) -> float:
-            seen = np.square(data.blur.apply(scene))
+            seen = np.square(data.model.apply(scene))
             if data.known is not None:
                 seen *= data.known
             return math.sqrt(seen.sum(dtype=np.float64) / unknowns)
 
-        unknowns = data.crop(flat := np.ones(data.shape, data.b.dtype)).size
-        signs = 2 * np.random.default_rng(0).integers(2, size=data.shape, dtype=np.int8) - 1
+        unknowns = data.crop(flat := np.ones(data.model.scene, data.b.dtype)).size
+        signs = 2 * np.random.default_rng(0).integers(2, size=data.model.scene, dtype=np.int8) - 1
         white = response(flat * signs)
         gain = max(response(flat), white)
-        return cls(
-            gain, level / gain, white / gain, max(1 - data.count / unknowns, 0), 1 / data.gain
-        )
+        return cls(gain, level / gain, white / gain, data.gaps, 1 / data.model.gain)
 
 
-class Law(NamedTuple):
+class PowerLaw(NamedTuple):
     """A constant, as a power of the noise and of the sharpness about those of a typical photo."""
 
     typical: float
     noise_power: float = 0.0
     sharpness_power: float = 0.0
 
-    def __call__(self, difficulty: Difficulty) -> float:
-        noise = difficulty.noise / difficulty.contrast / _TYPICAL_NOISE
-        sharpness = max(difficulty.sharpness, _LEAST_SHARPNESS) / _TYPICAL_BLUR
+    def __call__(self, degradation: Degradation) -> float:
+        noise = degradation.noise / degradation.contrast / _TYPICAL_NOISE
+        sharpness = max(degradation.sharpness, _LEAST_SHARPNESS) / _TYPICAL_BLUR
         return float(self.typical * noise**self.noise_power * sharpness**self.sharpness_power)
 
 
@@ -93,9 +91,9 @@ class Schedule:
         The steps of a full run.
     relaxation : float
         The factor by which the data step is lengthened.
-    strength : tuple of Law
+    strength : tuple of PowerLaw
         The denoiser's ``sigma`` over the noise.
-    weight : tuple of Law
+    weight : tuple of PowerLaw
         ``mu * sigma²`` over the variance of the noise: the weight of the prior against the data.
     gap_strength : tuple of float
         What ``sigma`` is at least where nearly all is missing, be there ever so little noise.
@@ -103,18 +101,20 @@ class Schedule:
 
     count: int
     relaxation: float
-    strength: tuple[Law, Law]
-    weight: tuple[Law, Law]
+    strength: tuple[PowerLaw, PowerLaw]
+    weight: tuple[PowerLaw, PowerLaw]
     gap_strength: tuple[float, float] = 0.086, 0.024
 
-    def steps(self, difficulty: Difficulty, count: int) -> list[Step]:
+    def steps(self, degradation: Degradation, count: int) -> list[Step]:
         """Return `count` steps that end with the last values."""
-        noise, gaps = difficulty.noise, math.sqrt(difficulty.gaps) * difficulty.contrast
+        noise, gaps = degradation.noise, math.sqrt(degradation.gaps) * degradation.contrast
         first, last = (
-            math.hypot(law(difficulty) * noise, least * gaps)
+            math.hypot(law(degradation) * noise, least * gaps)
             for law, least in zip(self.strength, self.gap_strength, strict=True)
         )
         sigmas = np.geomspace(last, first, count)[::-1]
-        weights = np.geomspace(self.weight[1](difficulty), self.weight[0](difficulty), count)[::-1]
-        mus = weights * (difficulty.gain * noise / sigmas) ** 2
+        weights = np.geomspace(self.weight[1](degradation), self.weight[0](degradation), count)[
+            ::-1
+        ]
+        mus = weights * (degradation.gain * noise / sigmas) ** 2
         return [Step(float(sigmas[k]), float(mus[k]), k / count) for k in range(count)]
