@@ -23,11 +23,12 @@ _RIGHT = [(0, 1, 1, 0), (0, 1, -1, 0), (1, 0, 0, 1), (1, 0, 0, -1),
 _RESULT = np.vstack([0.5 - np.array([[1, 1, 0, 0], [0, 0, 0, 0], [0, 1, 1, 0], [0, 1, 0, 1]]),
                      np.eye(4)])  # fmt: skip
 
-# The most rows, terms and columns of one call of GEMM. They bound a thread's room to 11 MB.
-_TILE = 192, 256, 256
+# Rows, terms and columns of one call of GEMM. The planes then stay in cache, and up to a million
+# products OpenBLAS does not copy its operands again. Larger tiles were no faster on other kernels.
+_TILE = 40, 128, 192
 
 # Operations that take as long as streaming a byte, which is the measure of `run`.
-_FLOPS_PER_BYTE = 2
+_FLOPS_PER_BYTE = 12
 
 
 class Adjoint:
@@ -242,18 +243,26 @@ def _by_loops(C: Array, A: Operand, B: Operand, sign: float) -> None:
 
 def _by_gemm(C: Array, A: Operand, B: Operand, sign: float) -> None:
     sizes = len(C), entries(A)[0].shape[1], C.shape[1]
-    m, k, n = (-(-size // -(-size // most)) for size, most in zip(sizes, _TILE, strict=True))
+    n = _tile(sizes[2], _TILE[2])
+    k = _tile(sizes[1], _TILE[1] * _TILE[2] // n)
+    m = _tile(sizes[0], min(_TILE[0] * _TILE[1] * _TILE[2] // (k * n), 2 * _TILE[0]))
     left = _Planes(*((k, m) if isinstance(A, Adjoint) else (m, k)), C.dtype)
-    right = _Planes(*((n, k) if isinstance(B, Adjoint) else (k, n)), C.dtype)
-    result, weights = _Planes(m, n, C.dtype), _weights(C.dtype)
+    right, result, weights = _Planes(k, n, C.dtype), _Planes(m, n, C.dtype), _weights(C.dtype)
     signed = sign * weights[2, 0]
     for j in range(0, sizes[2], n):
         for t in range(0, sizes[1], k):
-            b = right.split(B[t : t + k, j : j + n], weights[1])
+            block = B[t : t + k, j : j + n]  # GEMM is slow on a small transposed right factor.
+            b = right.split(formed(block) if isinstance(block, Adjoint) else block, weights[1])
             for i in range(0, sizes[0], m):
                 a, tile = left.split(A[i : i + m, t : t + k], weights[0]), C[i : i + m, j : j + n]
                 np.matmul(a, b, out=result.matrices[:, : len(tile), : tile.shape[1]])
                 loops.join(tile, result.rows, signed)
+
+
+def _tile(size: int, most: int) -> int:
+    """Return the length of even pieces of `size`, in multiples of 8 and at most about `most`."""
+    count = -(-size // max(most - most % 8, 8))
+    return size if count == 1 else 8 * -(-size // (8 * count))
 
 
 @functools.cache
@@ -264,16 +273,16 @@ def _weights(dtype: np.dtype[Any]) -> Array:
 
 
 class _Planes:
-    """Room for eight real ``m × n`` `matrices`, whose `rows` take turns in memory."""
+    """Room for eight real ``m × n`` `matrices`, and for the loops their `rows`."""
 
     def __init__(self, m: int, n: int, dtype: np.dtype[Any]) -> None:
-        # Rows start on a cache line, and an odd number of lines keeps them out of each other's set.
-        line = 64 // dtype.itemsize
+        # Rows start on a cache line. Odd sizes keep rows and planes out of each other's cache set.
+        m, line = m | 1, 64 // dtype.itemsize
         width = line * (-(-n // line) | 1)
         room = np.empty(8 * m * width + line, dtype)
         start = -room.ctypes.data % 64 // dtype.itemsize
         room = room[start : start + 8 * m * width]
-        self.rows, self.matrices = room.reshape(8 * m, -1, 4), room.reshape(m, 8, -1).swapaxes(0, 1)
+        self.rows, self.matrices = room.reshape(8 * m, -1, 4), room.reshape(8, m, -1)
 
     def split(self, A: Operand, weights: Array) -> Array:
         """Return the planes of `A`."""

@@ -1,6 +1,6 @@
 """Reductions in which each reflector depends on all the matrix, and so on all those before it.
 
-As in LAPACK, a reflector costs one matrix-vector product, and the updates wait for GEMM.
+As in LAPACK, a reflector costs one matrix-vector product, or *sweep*, and updates wait for GEMM.
 """
 
 import math
@@ -51,6 +51,22 @@ class Deferred:
         nbytes = 32 * count * (own.shape[1] - j)
         run(loops.sweep, count, nbytes, self.A, by_column, own, other, self.rank, top, j)
         self.rank += 1
+
+    def reflect_with_column(self, j: int) -> None:
+        """Apply the reflector of row `j`, and then find and apply that of column `j` below it."""
+        A, t, m = self.A, self.rank, len(self.A) - j - 1
+
+        def piece(start: int, stop: int) -> Array:
+            z = np.zeros_like(self.R[:1]) if start else self.R[t + 1 : t + 2]
+            loops.double_sweep(A, self.R, self.L, t, j, z, start, stop)
+            return z
+
+        for z in run(piece, m, 48 * m * (A.shape[1] - j))[1:]:
+            self.R[t + 1] += z[0]
+        self.moduli[self._count] = loops.finish_column(
+            A, self.L, self.R, t + 1, j + 1, self.units, self._count
+        )
+        self.rank, self._count = t + 2, self._count + 1
 
     def reflect_hermitian(self, j: int) -> None:
         """Apply a row's reflector from both sides. Only the upper triangle is read."""
@@ -122,13 +138,12 @@ def bidiagonalise(A: Array, vectors: bool) -> tuple[Array, Array, Side, Side]:
     for panel in matrix.panels(m):
         for i in range(panel.start, panel.stop):
             matrix.find_reflector(i, i)
-            matrix.reflect(i + 1, i)
             if i + 1 < m:
-                matrix.find_reflector(i, i + 1, by_column=True)
-                matrix.reflect(i + 1, i + 1, by_column=True)
-        A[panel] = matrix.R[: matrix.rank : 2]
+                matrix.reflect_with_column(i)
+        end = 2 * (panel.stop - panel.start)
+        A[panel] = matrix.R[:end:2]
         if vectors:
-            left[panel] = matrix.L[1 : matrix.rank + 1 : 2]
+            left[panel] = matrix.L[1:end:2]
         matrix.update(slice(panel.stop, None), slice(panel.stop, None))
         matrix.flush()
     units, moduli = cumulative(matrix.units[: 2 * m - 1]), matrix.moduli[: 2 * m - 1]

@@ -127,6 +127,20 @@ def store(_: Any, A: Any, i: Any, j: Any, n: Any, register: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, A: Any, i: Any, j: Any) -> Any:
+    """Ask for entry ``(i, j)`` to be brought into the second cache. It need not exist."""
+
+    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [_BYTES, _INT, _INT, _INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [_BYTES], kind)
+        entry = _address(context, builder, A, args, ir.IntType(8))
+        builder.call(function, [entry, _INT(0), _INT(2), _INT(1)])
+        return context.get_dummy_value()
+
+    return types.none(A, types.intp, types.intp), write
+
+
+@intrinsic
 def quaternion(_: Any, A: Any, real: Any, rest: Any) -> Any:
     """Return ``real + rest (i + j + k)`` in the precision of `A`."""
 

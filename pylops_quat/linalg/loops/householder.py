@@ -84,6 +84,22 @@ def accumulate_units(units: Array) -> None:
 # filled. Where `by_column` is set they work on the adjoint of `A`, and the factors change places.
 
 
+@on_blocks
+def _current_row(source: Any, sign: float, own: Any, other: Any, t: int, n: int) -> None:
+    """Set ``own[t]`` to a row of the matrix. `source` holds it, or its conjugate for `sign` -1."""
+    for k in range(n):
+        put(own, t, k, multiply(get(source, 0, k), quaternion(own, 1.0, sign)))
+    rows.combine(corner(own, t, 0), transposed(other), quaternion(own, -1.0, 1.0), own, t, n)
+
+
+@on_blocks
+def _correct(y: Any, own: Any, other: Any, t: int, m: int, n: int) -> None:
+    """Subtract ``own[t] own* other`` from `y`. Their rows have `n` entries, and `m`."""
+    products = scratch(own)
+    rows.dots(products, corner(own, t, 0), -1.0, own, t, n)
+    rows.combine(y, products, quaternion(own, 1.0, 1.0), other, t, m)
+
+
 @on_views
 def next_reflector(
     A: Array, by_column: bool, own: Array, other: Array, t: int, i: int, j: int, units: Array,
@@ -93,14 +109,9 @@ def next_reflector(
 
     What it leaves of the row is ``units[index]`` times the result.
     """
-    source = transposed(corner(A, j, i)) if by_column else corner(A, i, j)
-    n, r = own.shape[1] - j, corner(own, t, j)
-    signs = quaternion(A, 1.0, -1.0 if by_column else 1.0)
-    for k in range(n):
-        put(r, 0, k, multiply(get(source, 0, k), signs))
-    weights = transposed(corner(other, 0, i))
-    rows.combine(r, weights, quaternion(A, -1.0, 1.0), corner(own, 0, j), t, n)
-    unit, modulus = householder(r, n)
+    source, n = transposed(corner(A, j, i)) if by_column else corner(A, i, j), own.shape[1] - j
+    _current_row(source, -1.0 if by_column else 1.0, corner(own, 0, j), corner(other, 0, i), t, n)
+    unit, modulus = householder(corner(own, t, j), n)
     put(units, index, 0, unit)
     return modulus
 
@@ -120,9 +131,48 @@ def sweep(
         rows.combine(y, r, quaternion(A, 1.0, 1.0), corner(A, j, i), n, m)
     else:
         rows.dots(y, r, 1.0, corner(A, i, j), m, n)
-    products = scratch(A)
-    rows.dots(products, r, -1.0, corner(own, 0, j), t, n)
-    rows.combine(y, products, quaternion(A, 1.0, 1.0), corner(other, 0, i), t, m)
+    _correct(y, corner(own, 0, j), corner(other, 0, i), t, m, n)
+
+
+@on_views
+def double_sweep(
+    A: Array, R: Array, L: Array, t: int, j: int, z: Array, start: int, stop: int
+) -> None:
+    """Do the `sweep` of row `j`'s reflector, and in the same pass most of that of column `j`.
+
+    ``L[t + 1]`` becomes the column's adjoint, and the row `z` gains its product with `A`.
+    """
+    i, m, n = j + 1 + start, stop - start, A.shape[1] - j
+    r, y, x = corner(R, t, j), corner(L, t, i), corner(L, t + 1, i)
+    _current_row(transposed(corner(A, i, j)), -1.0, corner(L, 0, i), corner(R, 0, j), t + 1, m)
+    _correct(y, corner(R, 0, j), corner(L, 0, i), t, m, n)
+    plus, minus_conjugate, k = quaternion(A, 1.0, 1.0), quaternion(A, -1.0, 1.0), 0
+    while k < m:
+        count, products, column = min(_GROUP, m - k), corner(y, 0, k), corner(x, 0, k)
+        rows.dots(products, r, 1.0, corner(A, i + k, j), count, n)
+        rows.combine(column, r, minus_conjugate, products, 1, count)
+        rows.combine(corner(z, 0, j + 1), column, plus, corner(A, i + k, j + 1), count, n - 1)
+        k += count
+
+
+@on_views
+def finish_column(A: Array, L: Array, R: Array, t: int, j: int, units: Array, index: int) -> float:
+    """Turn the two rows `t` that `double_sweep` left into the column's reflector and its sweep."""
+    m, n, x, z = len(A) - j, A.shape[1] - j, corner(L, t, j), corner(R, t, j)
+    head, first, plus = rows.polar(x)[1], scratch(A), quaternion(A, 1.0, 1.0)
+    unit, norm = householder(x, m)
+    put(units, index, 0, unit)
+    if blocks.largest(get(x, 0, 0)) == 0:
+        rows.scale(z, quaternion(A, 0.0, 0.0), n, 0.0)
+    elif norm < blocks.tiny(A) ** 0.4:  # Products with the column may have underflowed.
+        rows.scale(z, quaternion(A, 0.0, 0.0), n, 0.0)
+        rows.combine(z, x, plus, corner(A, j, j), m, n)
+    else:  # The reflector is a multiple of the column, less what it leaves of it.
+        put(first, 0, 0, scaled(unit, -norm))
+        rows.combine(z, first, plus, corner(A, j, j), 1, n)
+        rows.scale(z, quaternion(A, 1 / math.sqrt(norm * (norm + head)), 0.0), n, 0.0)
+    _correct(z, corner(L, 0, j), corner(R, 0, j), t, n, m)
+    return norm
 
 
 @on_views
@@ -137,9 +187,7 @@ def hermitian_sweep(
         rows.dots(corner(y, 0, i), corner(own, t, end), 1.0, corner(A, i, end), end - i, n - end)
         i = end
     if stop == n:
-        products = scratch(A)
-        rows.dots(products, corner(own, t, j), -1.0, corner(own, 0, j), t, n - j)
-        rows.combine(corner(y, 0, j), products, plus, corner(other, 0, j), t, n - j)
+        _correct(corner(y, 0, j), corner(own, 0, j), corner(other, 0, j), t, n - j, n - j)
 
 
 @on_views

@@ -69,10 +69,10 @@ def asymmetry(A: Array, scales: Array, tolerance: float, start: int, stop: int) 
 def split(planes: Array, A: Array, weights: Array) -> None:
     """Set eight real planes to combinations of the parts of `A`, with 8×4 `weights`.
 
-    `planes` holds a row of each plane in turn, in fours of numbers. Its rows are padded to a whole
-    number of registers.
+    `planes` holds one below the other, in fours of numbers. Its rows are padded to a whole number
+    of registers.
     """
-    n, width = A.shape[1], step(A)
+    n, width, height = A.shape[1], step(A), len(planes) >> 3
     for i in range(len(A)):
         j = 0
         while j < n:
@@ -83,20 +83,20 @@ def split(planes: Array, A: Array, weights: Array) -> None:
             for p in range(8):
                 near = add(scaled(a, weights[p, 0]), scaled(b, weights[p, 1]))
                 value = add(add(near, scaled(c, weights[p, 2])), scaled(d, weights[p, 3]))
-                store(planes, 8 * i + p, j >> 2, (j >> 2) + width, value)
+                store(planes, p * height + i, j >> 2, (j >> 2) + width, value)
             j += 4 * width
 
 
 @on_views
 def join(C: Array, planes: Array, weights: Array) -> None:
     """Add to the parts of `C` combinations of eight planes, which are laid out as for `split`."""
-    n, width = C.shape[1], step(C)
+    n, width, height = C.shape[1], step(C), len(planes) >> 3
     for i in range(len(C)):
         j = 0
         while j < n:
             a, b, c, d = zeros(C)
             for p in range(8):
-                value = load(planes, 8 * i + p, j >> 2, (j >> 2) + width)
+                value = load(planes, p * height + i, j >> 2, (j >> 2) + width)
                 a, b = add(a, scaled(value, weights[p, 0])), add(b, scaled(value, weights[p, 1]))
                 c, d = add(c, scaled(value, weights[p, 2])), add(d, scaled(value, weights[p, 3]))
             for entries in blocks.from_planes((a, b, c, d)):

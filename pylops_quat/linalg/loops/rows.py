@@ -1,6 +1,7 @@
 """Operations on contiguous rows, of which the other loops are made.
 
-`signs` multiply a quaternion part by part, to negate or to conjugate it.
+`signs` multiply a quaternion part by part, to negate or to conjugate it. A sweep passes four rows
+to `combine` and to `dots` in turn, so each of them prefetches two of the next four.
 """
 
 import math
@@ -22,6 +23,8 @@ def combine(y: Any, x: Any, signs: Any, A: Any, m: int, n: int) -> None:
         r, s = multiply(get(x, 0, i + 2), signs), multiply(get(x, 0, i + 3), signs)
         j = 0
         while j < n:
+            blocks.prefetch(A, i + 6, j)
+            blocks.prefetch(A, i + 7, j)
             sums = accumulate(accumulate(zeros(A), p, load(A, i, j, n)), q, load(A, i + 1, j, n))
             sums = accumulate(accumulate(sums, r, load(A, i + 2, j, n)), s, load(A, i + 3, j, n))
             store(y, 0, j, n, add(load(y, 0, j, n), blocks.join(sums)))
@@ -44,6 +47,8 @@ def dots(y: Any, x: Any, sign: float, A: Any, m: int, n: int) -> None:
         below, j = i + (i + 1 < m), 0  # A last row without a partner is read twice.
         while j < n:
             entries = load(x, 0, j, n)
+            blocks.prefetch(A, i + 4, j)
+            blocks.prefetch(A, i + 5, j)
             first = blocks.accumulate_dot(first, entries, load(A, i, j, n))
             second = blocks.accumulate_dot(second, entries, load(A, below, j, n))
             j += step(A)
