@@ -40,6 +40,13 @@ check_pairs(Op, A, 2, v0=check_pairs(Op, A, 3, ncv=16))
 check_pairs(Op, A, 4, M, Matrix.scatter(M))
 check_pairs(pylops_mpi.MPIBlockDiag([BLOCK]), A, 4)
 
+# A penalty on one row: the values below it need deflation, and the lowest would need a shift.
+stiff = pq.QMatrixMult(*(A + pq.QDiagonal(1e20 * (np.arange(40) == 0))).parts)
+free = scipy.linalg.eigvalsh(complex_adjoint([part[1:, 1:] for part in A.parts]))
+assert_allclose(pq.eigsh(Matrix.scatter(stiff), 3, which="LA")[0], [*free[-4::2], 1e20])
+with pytest.raises(np.linalg.LinAlgError, match="differ greatly in size"):
+    pq.eigsh(Matrix.scatter(stiff), 2, which="SA")
+
 for shape in ((50, 17), (17, 50)):
     B = pq.QMatrixMult(*random_parts(rng, *shape, density=0.2))
     U, s, V = pq.svds(Matrix.scatter(B), 3, ncv=8)

@@ -91,10 +91,8 @@ def _refined(
     """
     mass, space, first = pencil.mass, pencil.space, len(known)
     values, Y = process.values, process.basis.rows[: process.locked]
-    basis, X = (
-        Arnoldi(len(Y), space.size, space.dtype, strict=True),
-        Vectors(len(Y), known.shape[1], float),
-    )
+    basis = Arnoldi(len(Y), space.size, space.dtype, strict=True)
+    X = Vectors(len(Y), known.shape[1], float)
     rows, refined = basis.vectors.data, np.zeros(len(Y))
     rows[:first], X.data[:first] = Y[:first], known
     for i, index in enumerate(first + np.argsort(-abs(values[first:])), first):
@@ -108,11 +106,11 @@ def _refined(
                 return refined[first:i], rows[first:i], X.data[first:i]
             X.add(-column[:-1], X.data[i])
             X.data[i] /= length
-        # The vector of an infinite eigenvalue is annihilated, and its image is rounding error.
+        # The image of an infinite eigenvalue's vector is rounding error, in any direction. Within a
+        # multiple eigenvalue at the shift, the direction changes too, but the image is huge.
         cosine = space.dot(y, rows[i])
-        refined[i] = (
-            np.sign(cosine) * length * (abs(cosine) > 0.5 or length * inverse.resolution > EPS)
-        )
+        if abs(cosine) > 0.5 or length * inverse.resolution > EPS:
+            refined[i] = np.sign(cosine) * length
     return refined[first:], rows[first : len(Y)], X.data[first:]
 
 
