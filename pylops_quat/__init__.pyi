@@ -29,6 +29,7 @@ from .operators._counterpart import real_counterpart as real_counterpart
 from .operators._diagonal import QDiagonal as QDiagonal
 from .operators._difference import QDifference as QDifference
 from .operators._dirac import QDirac as QDirac
+from .operators._fft import QFFT as QFFT
 from .operators._gradient import QGradient as QGradient
 from .operators._graph import QGraphGradient as QGraphGradient
 from .operators._lift import QLift as QLift

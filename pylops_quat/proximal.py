@@ -8,12 +8,13 @@ import numpy as np
 import pylops
 
 from . import _checks as checks
+from . import linalg
 from ._inverse.optimize.methods import denoised
 from ._typing import Array, Shape
 from .regularization._priors import prior_named
 from .solvers.regularized._qtv import qtv_fqgmres
 
-__all__ = ["QTV", "NonLocal"]
+__all__ = ["QTV", "NonLocal", "Nuclear"]
 
 try:
     from pyproximal import ProxOperator
@@ -136,6 +137,48 @@ class NonLocal(ProxOperator):
         for part in (planes[:1], planes[1:]) if len(planes) == 4 else [planes]:
             part[:] = denoised(part, math.sqrt(level))
         return x
+
+
+class Nuclear(ProxOperator):
+    """The quaternion nuclear norm: `sigma` times the sum of a matrix's singular values.
+
+    Parameters
+    ----------
+    dims : (int, int)
+        The rows and columns of `x`, without the final 4. Vectors may be flat or shaped.
+    sigma : float, optional
+        The weight.
+
+    Examples
+    --------
+    >>> penalty = pq.proximal.Nuclear((2, 2))
+    >>> x = pq.from_parts([[3, 0], [0, 0]], q2=[[0, 0], [0, 1]])
+    >>> penalty(x)
+    4.0
+    >>> pq.linalg.svdvals(penalty.prox(x, 2.0))
+    array([1., 0.])
+    """
+
+    def __init__(self, dims: Shape, sigma: float = 1.0) -> None:
+        super().__init__(None, False)
+        self.dims, self.sigma = (*checks.shape(dims, "dims"), 4), checks.number(sigma, "sigma")
+        if len(self.dims) != 3:
+            raise ValueError(f"dims is {dims}, but must be the rows and columns of a matrix")
+
+    def __call__(self, x: Any) -> float:
+        """Return the value at `x`."""
+        return self.sigma * float(linalg.svdvals(self._matrix(x)).sum())
+
+    def prox(self, x: Any, tau: Any) -> Array:
+        """Return `x` with each singular value lowered by ``sigma * tau``, but not below zero."""
+        x, threshold = checks.real_array(x, "x"), self.sigma * _step_size(tau)
+        U, S, Vh = linalg.svd(self._matrix(x), full_matrices=False)
+        rank = np.count_nonzero(S.astype(float) > threshold)
+        kept = (S[:rank, None].astype(float) - threshold).astype(S.dtype)
+        return linalg.matmul(U[:, :rank] * kept, Vh[:rank]).reshape(x.shape)
+
+    def _matrix(self, x: Any) -> Array:
+        return checks.vector(x, "x", self.dims).reshape(self.dims)
 
 
 def _step_size(tau: Any) -> float:

@@ -12,9 +12,10 @@ from numpy.typing import DTypeLike
 from .. import _checks as checks
 from .._algebra import qconj
 from .._loops.basis import Vectors
-from .._typing import Array
+from .._typing import Array, Shape
 from ._base import QuaternionOperator
 from ._entries import Entries, SparseEntries, as_sparse
+from ._sides import MatrixAction
 from ._structure import QuaternionLeaf, Structure
 
 
@@ -27,6 +28,12 @@ class QMatrixMult(QuaternionOperator):
         The real ``m × n`` parts. None stands for zero. Given alone, `A0` may also be a complex
         matrix or an ``(m, n, 4)`` quaternion array. The entries are copied, and stored sparse if
         any part is sparse.
+    otherdims : int or tuple of int, optional
+        Act on a matrix ``X`` with so many columns, of shape ``(n, *otherdims, 4)``, as PyLops's
+        ``MatrixMult`` does.
+    side : {"left", "right"}, optional
+        With "right" the product is ``X A``, and `otherdims` counts rows: ``X`` has the shape
+        ``(*otherdims, m, 4)``. That is linear over the reals, but not quaternion-linear.
     dtype : dtype, optional
         float32 or float64. The default follows the parts.
     name : str, optional
@@ -43,7 +50,17 @@ class QMatrixMult(QuaternionOperator):
     >>> A @ np.array([[1, 0, 0, 0], [0, 1, 0, 0]])
     array([[ 1.,  0.,  0., -1.],
            [ 0.,  1.,  0.,  0.]])
+
+    The left side of Sylvester's equation ``A X + X B = C``:
+
+    >>> S = pq.QMatrixMult(np.eye(2), otherdims=3)
+    >>> S += pq.QMatrixMult(np.eye(3), A3=np.ones((3, 3)), otherdims=2, side="right")
+    >>> pq.solve(S, np.ones((2, 3, 4))).x.shape
+    (2, 3, 4)
     """
+
+    # It stays None where the operator is a plain matrix, as in those that earlier releases pickled.
+    _action: MatrixAction | None = None
 
     def __init__(
         self,
@@ -52,6 +69,8 @@ class QMatrixMult(QuaternionOperator):
         A2: Any = None,
         A3: Any = None,
         *,
+        otherdims: int | Shape | None = None,
+        side: str = "left",
         dtype: DTypeLike | None = None,
         name: str = "A",
     ) -> None:
@@ -59,10 +78,21 @@ class QMatrixMult(QuaternionOperator):
         dtype = None if dtype is None else checks.float_dtype(dtype)
         with np.errstate(over="ignore"):
             if isinstance(given, list):
-                self._hold(_from_parts(given, dtype), name)
+                entries = _from_parts(given, dtype)
             else:
                 _common_shape({0: given[..., 0]})
-                self._hold(given.astype(dtype or given.dtype, copy=False), name)
+                entries = given.astype(dtype or given.dtype, copy=False)
+        right = checks.choice(side, "side", ("left", "right")) == "right"
+        if otherdims is None and not right:
+            self._hold(entries, name)
+            return
+        others = () if otherdims is None else checks.shape(otherdims, "otherdims")
+        m, n = entries.shape[:2]
+        dims = ((*others, m), (*others, n)) if right else ((n, *others), (m, *others))
+        super().__init__(*dims, dtype=entries.dtype, name=name)
+        self._require_finite(entries)
+        own = entries if isinstance(entries, SparseEntries) else entries.copy()
+        self._action = MatrixAction(own, math.prod(others), right)
 
     @classmethod
     def from_entries(cls, entries: Entries) -> Self:
@@ -75,20 +105,28 @@ class QMatrixMult(QuaternionOperator):
         """Set the operator up to multiply by `entries`."""
         m, n = entries.shape[:2]
         super().__init__(n, m, dtype=entries.dtype, name=name)
+        self._require_finite(entries)
         self._storage: SparseEntries | Vectors
         if isinstance(entries, SparseEntries):
-            self._storage, values = entries, entries.values
+            self._storage = entries
         else:
             values = entries.swapaxes(0, 1) if self._by_columns else qconj(entries)
             self._storage = Vectors.from_rows(values.reshape(min(m, n), -1))
+
+    def _require_finite(self, entries: Entries) -> None:
+        values = entries.values if isinstance(entries, SparseEntries) else entries
         checks.require_finite(values, f"the matrix in {self.dtype}")
 
     def _forward(self, x: Array) -> Array:
+        if self._action is not None:
+            return self._action.apply(x, adjoint=False)
         if isinstance(self._storage, SparseEntries):
             return self._storage.multiply(x)
         return _dense_product(self._storage, x, combine=self._by_columns)
 
     def _backward(self, y: Array) -> Array:
+        if self._action is not None:
+            return self._action.apply(y, adjoint=True)
         if isinstance(self._storage, SparseEntries):
             return self._adjoint_entries.multiply(y)
         return _dense_product(self._storage, y, combine=not self._by_columns)
@@ -112,6 +150,8 @@ class QMatrixMult(QuaternionOperator):
         return vectors.swapaxes(0, 1) if self._by_columns else qconj(vectors)
 
     def qstructure(self) -> Structure:
+        if self._action is not None:
+            return self._action.structure()
         if isinstance(self._storage, SparseEntries):
             return QuaternionLeaf(self._entries, len(self._storage.values), stored=True)
         count = math.prod(self.qshape)
