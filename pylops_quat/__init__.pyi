@@ -29,12 +29,14 @@ from .operators._counterpart import real_counterpart as real_counterpart
 from .operators._diagonal import QDiagonal as QDiagonal
 from .operators._difference import QDifference as QDifference
 from .operators._dirac import QDirac as QDirac
+from .operators._downsample import QDownsample as QDownsample
 from .operators._fft import QFFT as QFFT
 from .operators._gradient import QGradient as QGradient
 from .operators._graph import QGraphGradient as QGraphGradient
 from .operators._lift import QLift as QLift
 from .operators._matrix import QMatrixMult as QMatrixMult
 from .operators._toeplitz import QToeplitz as QToeplitz
+from .operators._varying_blur import QVaryingBlur as QVaryingBlur
 from .regularization._tv import ctv_norm as ctv_norm
 from .regularization._tv import qtv as qtv
 from .regularization._tv import qtv_weights as qtv_weights

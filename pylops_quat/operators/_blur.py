@@ -10,11 +10,10 @@ from numpy.typing import DTypeLike
 from .. import _checks as checks
 from .._typing import Array, Shape, Sparse
 from ._base import QuaternionOperator
+from ._borders import BOUNDARIES, source_of
 from ._convolution import cheapest
 from ._entries import SparseEntries
 from ._structure import QuaternionLeaf, Structure
-
-BOUNDARIES = ("reflect", "wrap", "zero", "valid")
 
 
 class QBlur(QuaternionOperator):
@@ -91,7 +90,7 @@ class QBlur(QuaternionOperator):
         self._inside = tuple(slice(a, a + n) for a, n in zip(before, dims, strict=True))
         self._window = tuple(slice(k - 1, k - 1 + m) for k, m in zip(sizes, dimsd, strict=True))
         self._sources = [
-            _source(np.arange(window.stop) - a, n, boundary)
+            source_of(np.arange(window.stop) - a, n, boundary)
             for window, a, n in zip(self._window, before, dims, strict=True)
         ]
         self._convolve = cheapest(kernel, tuple(map(len, self._sources)))
@@ -161,15 +160,6 @@ def _checked_kernel(psf: Any, dims: Shape, dtype: DTypeLike | None) -> Array:
     kernel = kernel.copy()
     kernel.flags.writeable = False
     return kernel
-
-
-def _source(position: Array, n: int, boundary: str) -> Array:
-    """Map positions in the padded signal to indices among its `n` entries, or to -1 for zero."""
-    if boundary == "wrap":
-        return position % n
-    if boundary == "reflect":
-        return np.minimum(position % (2 * n), (-1 - position) % (2 * n))
-    return np.where((position >= 0) & (position < n), position, -1)
 
 
 def _shortened(kernel: Array, dims: Shape, boundary: str) -> Array:

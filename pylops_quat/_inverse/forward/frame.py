@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..._typing import Array, Shape
+from ...operators._borders import folded
 from ...operators._spectra import FourierGrid, workers
 
 _COSINES: dict[str, Any] = {"axes": (-2, -1), "norm": "ortho", "overwrite_x": True}
@@ -75,17 +76,7 @@ class Frame:
         """Return the sum of the entries that repeat each pixel, the adjoint of a tied `extend`."""
         if self.boundary == "zero":
             return planes[self.window]
-        for axis, (span, margins) in enumerate(zip(self.scene, self._margins, strict=True), 1):
-            source = np.pad(np.arange(span.stop - span.start), margins, "symmetric")
-            outside = np.r_[: span.start, span.stop : len(source)]
-            lines = np.moveaxis(planes, axis, 0)
-            total = lines[span].copy(order="K")
-            for index in outside:
-                total[source[index]] += lines[index]
-            if mean:
-                total /= np.bincount(source).astype(planes.dtype)[:, None, None]
-            planes = np.moveaxis(total, 0, axis)
-        return planes
+        return folded(planes, self.scene, self.boundary, mean=mean)
 
     def tie(self, planes: Array) -> Array:
         """Return the nearest planes whose margins follow from the picture."""
