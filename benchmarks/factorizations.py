@@ -15,8 +15,8 @@ from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
 
 import pylops_quat as pq
-from pylops_quat._factorization.dense import dense_cholesky, dense_lu
 from pylops_quat.operators._assembly import dense_entries, quaternion_entries
+from pylops_quat.preconditioners._dense import dense_cholesky, dense_lu
 
 import adjoint
 import geometry

@@ -28,26 +28,6 @@ def left_matrices(q: Array) -> Array:
     return q[..., LEFT_PART] * LEFT_SIGN
 
 
-def complex_adjoint(A: Array) -> Array:
-    """Return the complex ``2m × 2n`` matrix that acts as an ``(m, n, 4)`` array does.
-
-    It acts on the vectors of `to_complex_column`.
-    """
-    U, V = A[..., 0] + 1j * A[..., 1], A[..., 2] + 1j * A[..., 3]
-    return np.block([[U, -V], [V.conj(), U.conj()]])
-
-
-def to_complex_column(q: Array) -> Array:
-    """Stack `u` on ``conj(v)``, for the ``(n, ..., 4)`` quaternions ``u + v j``."""
-    return np.concatenate([q[..., 0] + 1j * q[..., 1], q[..., 2] - 1j * q[..., 3]])
-
-
-def from_complex_column(z: Array) -> Array:
-    """Undo `to_complex_column`."""
-    u, v = np.split(z, 2)
-    return np.stack([u.real, u.imag, v.real, -v.imag], axis=-1)
-
-
 def _quaternions(value: Any, name: str) -> Array:
     return checks.quaternion_array(value, name, finite=False)
 

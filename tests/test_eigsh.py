@@ -14,7 +14,7 @@ import pylops_quat as pq
 
 from reference import assert_orthonormal, complex_adjoint, random_parts
 
-N = 150  # Above the order that goes to LAPACK.
+N = 150  # Above the order that goes to the dense method.
 
 
 def hermitian(rng, n=N, density=0.02, dtype=float):

@@ -19,7 +19,6 @@ from pylops_quat import _limits
 from pylops_quat._factorization import errors, numeric, ordering, superlu
 from pylops_quat._factorization.analysis import Analysis, analyse
 from pylops_quat._factorization.cost import forecast, level_width
-from pylops_quat._factorization.dense import dense_cholesky, dense_lu
 from pylops_quat._factorization.loops.assignment import assign
 from pylops_quat._factorization.pipeline import Pipeline
 from pylops_quat._factorization.scaling import matched_rows
@@ -28,6 +27,7 @@ from pylops_quat._factorization.tree import EliminationTree
 from pylops_quat._runtime import threads
 from pylops_quat.operators._assembly import quaternion_entries
 from pylops_quat.preconditioners import cholesky
+from pylops_quat.preconditioners._dense import dense_cholesky, dense_lu
 
 from reference import dense_counterpart, random_parts, relative_error
 

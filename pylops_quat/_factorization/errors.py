@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..linalg._hermitian import asymmetry_at
+
 
 class FactorizationError(np.linalg.LinAlgError):
     """A matrix that does not suit the factorisation, and the `row` at fault if it is known."""
@@ -17,13 +19,7 @@ class NotHermitian(FactorizationError):
     @classmethod
     def at(cls, row: int, column: int) -> "NotHermitian":
         """Return the error for one entry."""
-        if row == column:
-            fault = f"the diagonal entry of {row_name(row)} is not real"
-        else:
-            fault = (
-                f"entry ({row}, {column}) is not the conjugate of entry ({column}, {row}), "
-                "counting from 0"
-            )
+        fault = asymmetry_at(row, column)
         return cls(f"Op is not Hermitian: {fault}; use superlu, or factorise (Op + Op.H) / 2", row)
 
 

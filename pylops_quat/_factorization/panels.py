@@ -31,14 +31,6 @@ class Panels(NamedTuple):
     rows: Array
     offsets: Array
 
-    @classmethod
-    def dense(cls, n: int, width: int) -> Self:
-        """Return the panels of a full triangle."""
-        columns = np.append(np.arange(0, n, width), n)
-        rows = np.concatenate([np.arange(first, n, dtype=np.int32) for first in columns[:-1]])
-        heights = n - columns[:-1]
-        return cls(columns, _bounds(heights), rows, _bounds(heights * np.diff(columns)))
-
 
 class Updates(NamedTuple):
     """The products that each panel takes from earlier ones.
@@ -109,13 +101,6 @@ class Layout(NamedTuple):
         panels = Panels(columns, bounds, rows, _bounds(heights * widths))
         roots = np.flatnonzero((last < trunk) & (parent[last] >= trunk))
         return cls(order, rank, panels, Updates.between(panels), np.append(0, roots + 1))
-
-    @classmethod
-    def dense(cls, n: int) -> Self:
-        """Return the layout of a full triangle. A small one has narrow panels, to share out."""
-        width = WIDEST if n > 600 else 40 if n > 350 else 24
-        order, panels = np.arange(n, dtype=np.int32), Panels.dense(n, width)
-        return cls(order, order, panels, Updates.between(panels), np.zeros(1, np.int64))
 
 
 class Workspace(NamedTuple):

@@ -12,8 +12,8 @@ from scipy.sparse.linalg import spilu, splu
 
 from .._limits import require_memory
 from .._typing import Array, Sparse
+from ..linalg._lu import order_after
 from .analysis import Analysis, analyse_graph
-from .dense import order_after
 from .errors import TooLarge, ZeroPivot
 from .ordering import Graph
 from .scaling import has_mirrored_pattern

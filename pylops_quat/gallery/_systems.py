@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _checks as checks
-from .._algebra import complex_adjoint, from_complex_column, from_rgb, qabs, to_complex_column
+from .. import linalg
+from .._algebra import from_rgb, qabs
 from .._limits import require_memory
 from .._typing import Array, Shape
 from ..operators._assembly import dense_entries
@@ -79,13 +80,13 @@ def lorenz_filter(order: int = 100, *, dense: bool = False, rng: Any = 0) -> Pro
     True
     """
     order = checks.integer(order, "order", at_least=1)
-    require_memory(192 * order**2, f"the exact filter of order {order:,}")
+    require_memory(128 * order**2, f"the exact filter of order {order:,}")
     target = _lorenz(2 * order)
     noise = np.random.default_rng(rng).standard_normal((2 * order - 1, 3))
     signal = from_rgb(target[:-1] + noise)
     Op = QToeplitz(signal[order - 1 :], signal[order - 1 :: -1])
     A, b = dense_entries(Op), from_rgb(target[order:])
-    w = from_complex_column(np.linalg.solve(complex_adjoint(A), to_complex_column(b)))
+    w = linalg.solve(A, b)
     return Problem(QMatrixMult(A) if dense else Op, b, w)
 
 

@@ -70,7 +70,7 @@ class Cholesky:
             np.empty((min(_STRIP, n - top), n - top, 4), self.dtype) for top in range(0, n, _STRIP)
         ]
         self.pivots, self.failure = np.ones(n), None
-        factors = np.repeat(scales, 4).reshape(n, 4).astype(A.dtype)
+        factors = np.repeat(scales, 4).reshape(n, 4).astype(np.result_type(A, self.dtype))
 
         def fill(top: int, strip: Array, start: int, stop: int) -> None:
             rows = slice(top + start, top + stop)
@@ -86,6 +86,10 @@ class Cholesky:
                     self.failure = top + row
                     return
                 report(32 * len(strip) * (top + len(strip) / 2) * (n - top))
+
+    def solve(self, B: Array, adjoint: bool = False) -> Array:
+        """Return ``A⁻¹ B``. The inverse is its own `adjoint`."""
+        return self.solve_upper(self.solve_lower(B))
 
     def solve_lower(self, B: Array) -> Array:
         """Return ``C⁻¹ B``, for ``A = C C*`` and an ``(n, count, 4)`` array `B`."""

@@ -228,13 +228,10 @@ def _by_loops(C: Array, A: Operand, B: Operand, sign: float) -> None:
     left, conjugate = entries(A)
     (m, k, _), n = left.shape, C.shape[1]
     if n < 8 <= min(m, k) and not isinstance(B, Adjoint):  # The loops need long rows.
-        if isinstance(A, Adjoint):
-            adjoint = formed(Adjoint(C))
-            _by_loops(adjoint, Adjoint(B), A.matrix, sign)
-            formed(Adjoint(adjoint), C)
-            return
-        B = Adjoint(formed(Adjoint(B)))
-    if isinstance(B, Adjoint):
+        adjoint = formed(Adjoint(C))
+        _by_loops(adjoint, Adjoint(B), A.matrix if isinstance(A, Adjoint) else Adjoint(A), sign)
+        formed(Adjoint(adjoint), C)
+    elif isinstance(B, Adjoint):
         left = formed(A) if conjugate else left
         loops.add_products(C[None], left[None], B.matrix[None], sign, False, True, 0, 1)
     else:

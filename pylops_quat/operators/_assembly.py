@@ -9,10 +9,11 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .. import _checks as checks
-from .._algebra import from_parts
+from .._algebra import from_parts, qconj
 from .._limits import require_memory
+from .._runtime.threads import serial_blas
 from .._typing import Array, Operator
-from . import _dense as dense
+from ..linalg._product import product
 from ._counterpart import (
     STACKS,
     assemble,
@@ -147,7 +148,7 @@ def _combine(expression: Expression, matrices: list[Entries]) -> Entries:
         case Operation.POWER:
             return functools.reduce(_product, [A] * expression.number)
         case Operation.ADJOINT:
-            return dense.adjoint(A) if isinstance(A, np.ndarray) else A.adjoint()
+            return qconj(A.swapaxes(0, 1)) if isinstance(A, np.ndarray) else A.adjoint()
         case Operation.SAME:
             return A
     return SparseEntries.stacked(list(map(as_sparse, matrices)), STACKS[expression.operation])
@@ -164,7 +165,8 @@ def _product(A: Entries, B: Entries) -> Entries:
         return as_sparse(A) @ as_sparse(B)
     needed = 4 * A.itemsize * A.shape[0] * B.shape[1]
     require_memory(needed, f"the {A.shape[0]:,}×{B.shape[1]:,} matrix of a product")
-    return dense.matmul(A, B)
+    with serial_blas():
+        return product(np.ascontiguousarray(A), np.ascontiguousarray(B))
 
 
 def _identity(n: int, dtype: np.dtype) -> SparseEntries:

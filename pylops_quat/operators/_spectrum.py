@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
-from .._algebra import complex_adjoint
+from .. import linalg
 from .._typing import Array, Operator
 from ._assembly import dense_entries, entries_of, has_entries, is_dense
 from ._counterpart import real_counterpart
@@ -61,10 +61,10 @@ def _largest(apply: Callable[[Array], Array], n: int) -> float:
 def _singular_values(Op: Operator) -> Array:
     """Return them in descending order, but not each as often as it occurs."""
     try:
-        matrix = complex_adjoint(dense_entries(Op, float))
+        matrix = dense_entries(Op, float)
     except ValueError:  # It is only real-linear.
-        matrix = real_counterpart(Op).toarray().astype(float)
-    return scipy.linalg.svdvals(matrix)
+        return scipy.linalg.svdvals(real_counterpart(Op).toarray().astype(float))
+    return linalg.svdvals(matrix)
 
 
 def eigenvalues(Op: Operator, count: int, symmetric: bool, which: str) -> Array:

@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import _checks as checks
 from .._factorization.analysis import Analysis, analyse
-from .._factorization.dense import dense_cholesky
 from .._factorization.errors import NotPositiveDefinite
 from .._factorization.factor import Factor
 from .._factorization.ordering import Graph
@@ -16,6 +15,7 @@ from ..operators._assembly import entries_of
 from ..operators._base import QuaternionOperator
 from ..operators._entries import SparseEntries
 from ._base import Inverse, square_operator
+from ._dense import DenseCholesky, DenseFactor, dense_cholesky
 
 
 def cholesky(
@@ -79,6 +79,7 @@ def cholesky(
         orders = like.shape[0] // 4, Op.shape[0] // 4
         raise ValueError("like has order {:,}, but Op has order {:,}".format(*orders))
     A = entries_of(Op)
+    factor: Factor | DenseCholesky
     if isinstance(A, SparseEntries):
         analysis = _analysis(A, None if like is None else like.analysis, progress)
         factor = sparse_cholesky(A, analysis, progress=progress)
@@ -103,7 +104,9 @@ def _analysis(A: SparseEntries, earlier: Analysis | None, progress: bool | None)
 class FactorInverse(Inverse):
     """The inverse of `Op` by a `factor` of either precision, and the `analysis` behind it."""
 
-    def __init__(self, Op: Operator, factor: Factor, analysis: Analysis | None = None) -> None:
+    def __init__(
+        self, Op: Operator, factor: Factor | DenseFactor, analysis: Analysis | None = None
+    ) -> None:
         super().__init__(Op, factor.name)
         self.factor, self.analysis, self.nbytes = factor, analysis, factor.nbytes
 

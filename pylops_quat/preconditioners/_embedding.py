@@ -5,8 +5,9 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .. import _checks as checks
-from .._algebra import complex_adjoint, qabs
+from .._algebra import qabs
 from .._typing import Array, Operator, Sparse
+from ..linalg._bridge import complex_adjoint
 from ..operators._assembly import quaternion_entries
 from ..operators._counterpart import assemble
 
@@ -36,7 +37,8 @@ class Embedding:
         """Return the matrix, without stored zeros."""
         if self.block == 4:
             return self._real
-        blocks = complex_adjoint(self._entries.values.astype(float)[:, None, None])
+        # With v negated the blocks act on (u, conj(v)), for the quaternion u + v j.
+        blocks = complex_adjoint((self._entries.values * [1.0, 1, -1, -1])[:, None, None])
         shape = (2 * self.moduli.shape[0],) * 2
         matrix = sp.bsr_array((blocks, self.moduli.indices, self.moduli.indptr), shape).tocsr()
         matrix.eliminate_zeros()

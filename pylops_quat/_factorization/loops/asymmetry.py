@@ -1,4 +1,4 @@
-"""Searches for an entry that keeps a matrix from being Hermitian.
+"""The search for an entry that keeps a matrix from being Hermitian.
 
 The `scales` of the rows and columns give the diagonal the modulus 1, and `tolerance` refers to it.
 """
@@ -29,21 +29,6 @@ def in_sparse(
             mirror = load(values, low) if stored else (zero, zero, zero, zero)
             if _differs(load(values, k), mirror, scales[row], scales[column], tolerance):
                 return k
-    return -1
-
-
-@compiled_in_place
-def in_dense(A: Array, scales: Array, tolerance: float, start: int, stop: int) -> int:
-    """Return the flat index of an entry that is not its mirror image's conjugate, or else -1.
-
-    Search the bands of eight rows from `start` up to `stop`, left of the diagonal and on it.
-    """
-    n = len(A)
-    for top in range(8 * start, 8 * stop, 8):
-        for j in range(min(top + 8, n)):
-            for i in range(top, min(top + 8, n)):
-                if _differs(load(A[i], j), load(A[j], i), scales[i], scales[j], tolerance):
-                    return i * n + j
     return -1
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._factorization.cost import Cost, dense_cost
-from ..._factorization.dense import dense_cholesky, dense_lu
 from ..._factorization.factor import Factor
 from ..._factorization.sparse import sparse_cholesky, sparse_lu
 from ..._limits import available_memory
@@ -14,6 +13,7 @@ from ..._typing import Operator
 from ...operators._assembly import entry_count
 from ...operators._entries import SparseEntries
 from ...preconditioners._cholesky import FactorInverse
+from ...preconditioners._dense import DenseFactor, dense_cholesky, dense_lu
 from ...preconditioners._selection import first_stable, normal_inverse
 from ...preconditioners._superlu import PseudoInverse, SuperLUInverse
 from .._system import System
@@ -111,7 +111,7 @@ def _precisions(cost: Cost, triangles: int, system: System) -> Iterator[type]:
         yield np.float64
 
 
-def _factor(survey: Survey, triangles: int, dtype: type) -> Factor:
+def _factor(survey: Survey, triangles: int, dtype: type) -> Factor | DenseFactor:
     if isinstance(A := survey.matrix(), SparseEntries):
         if triangles == 1:
             return sparse_cholesky(A, survey.analysis, dtype=dtype, semidefinite=True)

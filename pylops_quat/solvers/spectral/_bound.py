@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._algebra import complex_adjoint, from_complex_column, qabs, qconj, qmul, to_complex_column
+from ... import linalg
+from ..._algebra import qabs, qconj, qmul
+from ..._krylov.dense import matrix_of
 from ..._krylov.minimax import minimax
 from ..._krylov.spectrum import eigendecomposition
 from ..._runtime.threads import serial_blas
@@ -82,7 +84,8 @@ def residual_bound(
     name, apply, left = _preconditioned(system, M, side)
 
     with serial_blas():
-        values, X, condition = eigendecomposition(_matrix(apply, n), name)
+        checks.require_finite(A := matrix_of(apply, n, n, np.dtype(float)), "Op")
+        values, X, condition = eigendecomposition(A, name)
         r = left(system.residual(system.x0))
         if not system.bnorm or not (norm := system.finite_norm(r)):
             return np.zeros(steps + 1)
@@ -106,17 +109,9 @@ def _preconditioned(system: System, M: Any, side: str) -> tuple[str, _Map, _Map]
     return "Op @ M", lambda v: system.apply(M(v)), np.asarray
 
 
-def _matrix(apply: _Map, n: int) -> Array:
-    A = np.empty((n, n, 4))
-    for column in range(n):
-        A[:, column] = apply(np.eye(1, 4 * n, 4 * column).ravel()).reshape(n, 4)
-    checks.require_finite(A, "Op")
-    return A
-
-
 def _turned(values: Array, X: Array, r: Array) -> Array:
     """Return ``c⁻¹ λ c`` for the eigenvalues whose coefficient `c` in `r` is not zero."""
-    c = from_complex_column(np.linalg.solve(complex_adjoint(X), to_complex_column(r)))
+    c = linalg.solve(X, r)
     present = c.any(axis=1)
     turn = c[present] / qabs(c[present])[:, None]
     return qmul(qconj(turn), qmul(values[present], turn))

@@ -90,8 +90,8 @@ def eigsh(
     below 1e-9. A shift is factorised in double precision, by `preconditioners.cholesky` outside
     the spectrum and `preconditioners.superlu` inside.
 
-    LAPACK takes orders up to 100, dense matrices up to order 400, and any `k` above ``n / 4``. It
-    also takes a larger dense matrix on which ``n`` Lanczos steps have not converged.
+    `linalg.eigh` takes orders up to 100, dense matrices up to order 400, and any `k` above
+    ``n / 4``. It also takes a larger dense matrix on which ``n`` Lanczos steps do not converge.
 
     Both err in proportion to the largest eigenvalue. Where that would hide a wanted one, as with a
     penalty on some rows, a shift or deflation finds it to the accuracy of its own rows.

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..._algebra import qabs
-from ..._factorization.dense import dense_cholesky
 from ..._factorization.scaling import equilibration
 from ..._factorization.sparse import sparse_cholesky
 from ..._krylov.reductions import Reductions
@@ -21,6 +20,7 @@ from ..._typing import Array, Operator
 from ...operators._assembly import entries_of, quaternion_entries
 from ...operators._diagonal import QDiagonal
 from ...operators._entries import SparseEntries, diagonal_of
+from ...preconditioners._dense import dense_cholesky
 from ...preconditioners._superlu import superlu
 from ._pencil import Pencil
 

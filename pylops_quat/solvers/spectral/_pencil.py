@@ -1,7 +1,7 @@
 """The problem ``Op x = M x w``, in the standard form ``A y = y w``, and the checks of its pairs.
 
 Rounding the entries moves an eigenvalue by ``eps |x|* |Op| |x|``, which depends only on the rows
-where its vector lies. LAPACK and the Lanczos process on ``A`` err by ``eps ||A||``, which is far
+where its vector lies. The dense method and Lanczos on ``A`` err by ``eps ||A||``, which is far
 more if other rows are far larger. So a small residual is not enough: the pair must be `resolved`.
 """
 

@@ -1,6 +1,6 @@
 """The ways to the wanted eigenpairs, from the cheapest to the most accurate.
 
-LAPACK or the Lanczos process on the standard form comes first. Where its rounding errors hide some
+The dense method or Lanczos on the standard form comes first. Where its rounding errors hide some
 of the wanted eigenvalues, those far above them are kept. The rest are found by a shift if they lie
 at one end of the spectrum or round a given shift, and otherwise by deflation.
 """
@@ -11,7 +11,7 @@ import functools
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov import lapack
+from ..._krylov.dense import eigenpairs
 from ..._krylov.lanczos import Lanczos
 from ..._krylov.thick_restart import NoConvergence, ThickRestart
 from ..._runtime.threads import serial_blas
@@ -24,13 +24,13 @@ from ._mass import mass_of
 from ._pencil import DeflatedPencil, Pairs, Pencil, Unresolved, unconfirmed
 from ._shift import nearest_pairs, too_few
 
-# The largest orders, in quaternions, that go straight to LAPACK.
+# The largest orders, in quaternions, that go straight to the dense method.
 _SMALL, _SMALL_DENSE = 100, 400
 
 # Up to this order, an operator that offers only products is assembled from them if need be.
 _ASSEMBLED = 2000
 
-# Sums in a product or in LAPACK may overflow within this factor of the largest number.
+# Sums in a product or in a reduction may overflow within this factor of the largest number.
 _HEADROOM = 1e6
 
 
@@ -68,20 +68,20 @@ class Eigenproblem:
         if (small or self.sigma is None) and not self._has_standard_form():
             return self._by_shift(search, np.inf)
         if small:
-            return self._by_lapack(search)
+            return self._by_dense(search)
         setup.require_room(self.ncv, search.k, pencil.space)
-        # Steps beyond n would cost more than LAPACK does.
-        to_lapack = dense and self.unlimited and self._has_standard_form()
-        first = dataclasses.replace(search, maxiter=n if to_lapack else search.maxiter)
+        # More than n steps would cost more than the dense method does.
+        to_dense = dense and self.unlimited and self._has_standard_form()
+        first = dataclasses.replace(search, maxiter=n if to_dense else search.maxiter)
         try:
             if self.sigma is None:
                 return self._by_lanczos(first, search)
             return self._nearest(first, self.sigma)
         except NoConvergence:
             to_shift = self.sigma is None and len(search.sides) == 1 and self._can_factorise()
-            if not (to_lapack or (to_shift and self.unlimited)):
+            if not (to_dense or (to_shift and self.unlimited)):
                 raise
-        return self._by_lapack(search) if to_lapack else self._by_shift(search, 0)
+        return self._by_dense(search) if to_dense else self._by_shift(search, 0)
 
     def _can_factorise(self) -> bool:
         Op, M = self.pencil.system.Op, self.pencil.mass.matrix
@@ -100,14 +100,14 @@ class Eigenproblem:
         in_range = lightest > largest**-0.5 or self.pencil.norm < largest / _HEADROOM
         return in_range and not mass.singular
 
-    def _by_lapack(self, search: ThickRestart) -> Pairs:
+    def _by_dense(self, search: ThickRestart) -> Pairs:
         pencil, n = self.pencil, self.pencil.space.dimension
 
         def choose(values: Array) -> Array:
             pencil.norm = float(abs(values).max())
             return self._wanted(search, values, PERTURBATION * pencil.norm)
 
-        Y = lapack.eigenpairs(pencil.apply, pencil.space, choose)
+        Y = eigenpairs(pencil.apply, pencil.space, choose)
         values, residuals = pencil.rayleigh_quotients(Y)
         if not pencil.confirms(residuals.max(), search.rtol * abs(values).max()):
             raise unconfirmed(residuals.max())
@@ -122,7 +122,7 @@ class Eigenproblem:
             )
         if search.k == n:
             return pairs[far] + self._nearest(dataclasses.replace(rest, sides=(1, -1)), 0)
-        pairs = self._by_lapack(dataclasses.replace(search, k=n))
+        pairs = self._by_dense(dataclasses.replace(search, k=n))
         return pairs[self._wanted(search, pairs.values, 0)]
 
     def _wanted(self, search: ThickRestart, values: Array, error: float) -> Array:

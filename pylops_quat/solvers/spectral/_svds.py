@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov import lapack
+from ..._krylov.dense import triplets
 from ..._krylov.lanczos import FusedGolubKahanLanczos, GolubKahanLanczos
 from ..._krylov.ritz import Map, Space
 from ..._krylov.thick_restart import ThickRestart
@@ -15,7 +15,7 @@ from ...operators._structure import QuaternionLeaf, structure_of
 from .._system import System
 from . import _setup as setup
 
-# LAPACK takes an operator with no more rows or columns than this, in quaternions.
+# The dense SVD takes an operator with no more rows or columns than this, in quaternions.
 _SMALL = 64
 
 
@@ -76,7 +76,7 @@ def svds(
     The method is Golub-Kahan bidiagonalisation [1]_ with thick restarts, in quaternion arithmetic.
     Both bases are reorthogonalised and `Op` is never squared, so each singular value is accurate
     to a few rounding errors of the largest. Multiple values are found as in `eigsh`. A small
-    matrix, or a `k` above a quarter of the values, goes to LAPACK.
+    matrix, or a `k` above a quarter of the values, goes to `linalg.svd`.
 
     The best approximation of rank `k` is the sum of ``s[i] U[i] V[i]*``.
 
@@ -110,7 +110,7 @@ def svds(
 
     with setup.searching("svds", right, k, rtol, maxiter, show) as search:
         if serial and (left.dimension <= _SMALL or right.dimension < 4 * k):
-            U, s, V = lapack.triplets(apply, right, left, k)
+            U, s, V = triplets(apply, right, left, k)
         else:
             setup.require_room(ncv, k, right, left)
             process = _process(system, apply, adjoint, right, left, ncv)
