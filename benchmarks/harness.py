@@ -62,4 +62,9 @@ def run_tables(description, *functions):
     args = arguments.parse_args()
     for table in args.tables:
         tables[table](args.data)
+    exit_on_misses()
+
+
+def exit_on_misses():
+    """Exit, with the targets that `require` noted if there are any."""
     sys.exit(f"targets missed: {', '.join(_misses)}" if _misses else 0)

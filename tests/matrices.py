@@ -80,9 +80,9 @@ def assert_small(difference, like, n, factor=8):
     assert error <= bound, f"{error:.2g} exceeds {bound:.2g} at order {n}"
 
 
-def assert_orthonormal_columns(Q, factor=4):
+def assert_orthonormal_columns(Q):
     identity = lift(np.eye(Q.shape[1])).astype(Q.dtype)
-    assert_small(times(star(Q), Q) - identity, identity, len(Q), factor)
+    assert_small(times(star(Q), Q) - identity, identity, len(Q), 4)
 
 
 def assert_upper(A, diagonal=0):

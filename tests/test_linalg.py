@@ -330,7 +330,7 @@ def check_right_eigenvalues(A):
     for form, vectors in (H, Q), (T, Z):
         assert form.dtype == vectors.dtype == A.dtype
         assert_small(times(vectors, form, star(vectors)) - A, size, n, 16)
-        assert_orthonormal_columns(vectors, 12)
+        assert_orthonormal_columns(vectors)
     w, V = linalg.eig(A)
     assert w.real.dtype == V.dtype == A.dtype and (w.imag >= 0).all()
     assert_small(times(A, V) - times(V, lift(np.diag(w))), size, n)

@@ -12,11 +12,14 @@ from . import _arguments as arguments
 from ._hermitian import require_hermitian
 from ._pivots import PivotRule, rounding_limit
 from ._product import Adjoint, add_product, formed
-from ._triangular import clear_below, half_of, in_precision, substitute
+from ._triangular import clear_below, half_of, in_precision, is_singular, substitute
 from .loops import triangular as loops
 
 # Rows of a strip, and those that are factorised without GEMM.
 _STRIP, _ROWS = 128, 16
+
+# Rounding lifted the zero eigenvalue of random Gram matrices by up to 1.3 times the precision.
+_NOISE = 2.0
 
 
 def cholesky(a: Any, /, *, upper: bool = False) -> Array:
@@ -111,18 +114,20 @@ class Cholesky:
                 formed(Adjoint(rows), result[top:, top : top + len(strip)])
         return result
 
-    def singular_row(self) -> int | None:
-        """Return the row of the least pivot, if rounding errors alone could explain it.
+    def singular_row(self, noise: float) -> int | None:
+        """Return the row of the least pivot, if ``S A S`` has an eigenvalue below `noise` ``eps``.
 
-        Those of a null vector's rows add up, so the pivot is judged by its Rayleigh quotient.
+        The pivot alone cannot tell, as it collects the rounding errors of a null vector's rows.
         """
+
+        def solve(x: Array, _: bool) -> None:
+            self._forward(x)
+            self._backward(x)
+
         n, eps = len(self.scales), float(np.finfo(self.dtype).eps)
-        if self.pivots.min(initial=1) > eps * n:
-            return None
-        row, v = int(self.pivots.argmin()), np.zeros((n, 1, 4), self.dtype)
-        v[row, 0, 0] = 1
-        self._backward(v)
-        return None if eps * np.square(v, dtype=float).sum() < 2 else row
+        suspect = self.pivots.min(initial=1) < eps**0.5
+        singular = suspect and is_singular(solve, n, self.dtype, noise * eps)
+        return int(self.pivots.argmin()) if singular else None
 
     def is_negative(self, row: int) -> bool:
         """Tell whether the pivot of a `row` is further from zero than rounding can take it."""
@@ -155,7 +160,8 @@ def definite(A: Array, name: str) -> Cholesky:
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, arguments.largest_part(diagonal) or 1))
     require_hermitian(A, name, scales)
     factor = Cholesky(A, scales, PivotRule.choose(len(A), A.dtype))
-    if (row := factor.singular_row() if factor.failure is None else factor.failure) is not None:
+    row = factor.singular_row(_NOISE) if factor.failure is None else factor.failure
+    if row is not None:
         fault = "is negative" if factor.is_negative(row) else "is zero to working precision"
         raise np.linalg.LinAlgError(
             f"{name} is not positive definite: the pivot of row {row} (counting from 0) {fault}"

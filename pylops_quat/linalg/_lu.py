@@ -11,7 +11,7 @@ from .._runtime.threads import run
 from .._typing import Array
 from . import _arguments as arguments
 from ._product import Adjoint, add_product, formed
-from ._triangular import clear_below, diagonal_of, half_of, in_precision, substitute
+from ._triangular import clear_below, diagonal_of, half_of, in_precision, is_singular, substitute
 from .loops import triangular as loops
 
 # Columns that are factorised without GEMM.
@@ -103,23 +103,13 @@ class LU:
     def is_singular(self) -> bool:
         """Tell whether rounding errors could hide a null vector of the equilibrated matrix.
 
-        They are taken to be the precision times its Frobenius norm. A step of inverse iteration
-        estimates the least singular value.
+        They are taken to be the precision times its Frobenius norm. Singular random matrices of
+        orders 2 to 200 came to rest at up to three quarters of that.
         """
         n, info = len(self.packed), np.finfo(self.packed.dtype)
-        noise = float(info.eps) * self._norm
         if not n or not self.pivots.min() > info.tiny:
             return n > 0
-        x = np.cos(np.arange(4.0 * n) ** 2).astype(info.dtype).reshape(n, 1, 4)
-        with np.errstate(over="ignore", invalid="ignore"):
-            x /= np.linalg.norm(x)
-            self._substitute(x, False)
-            # The start has so small a share of the singular vector once in ten million times.
-            if (growth := float(np.linalg.norm(x))) * noise < 1 / (64 * math.sqrt(n)):
-                return False
-            x /= growth
-            self._substitute(x, True)
-            return not 0 < float(np.linalg.norm(x)) * noise < 1
+        return is_singular(self._substitute, n, info.dtype, float(info.eps) * self._norm)
 
     def _substitute(self, X: Array, adjoint: bool) -> None:
         factors = Adjoint(self.packed) if adjoint else self.packed

@@ -52,15 +52,13 @@ def hessenberg(a: Any, calc_q: bool = False) -> Any:
         arguments.rescale(H, exponent, "H")
         if not calc_q:
             return (H,)
-        multiply((rows := eye(len(A), dtype=A.dtype))[1:, 1:], reflectors, **_FROM_IDENTITY)
+        rows = eye(len(A), dtype=A.dtype)
+        multiply(rows[1:, 1:], reflectors, adjoint=True, triangular=True)
         return H, formed(Adjoint(rows))
 
     size = a.shape[-2] ** 2
     results = arguments.over_stack(reduce, (2 if calc_q else 1) * size, 2 * size, a=a)
     return results if calc_q else results[0]
-
-
-_FROM_IDENTITY = {"adjoint": True, "triangular": True}
 
 
 def schur(a: Any) -> tuple[Array, Array]:
@@ -105,9 +103,13 @@ def schur_form(A: Array) -> tuple[Array, Array]:
     """Return ``T`` and ``Z`` of one matrix."""
     n, (A, exponent) = len(A), arguments.moderate(A)
     H, rows = np.zeros((n + 1, n + 1, 4), A.dtype), eye(n + 1, n, dtype=A.dtype)
-    H[:n, :n], rows[n] = A, 0
-    multiply(rows[1:n, 1:], to_hessenberg(H[:n, :n]), **_FROM_IDENTITY)
+    H[:n, :n] = A
+    multiply(rows[1:n, 1:], to_hessenberg(H[:n, :n]), adjoint=True, triangular=True)
     _triangularise(H, rows)
+    # A Newton-Schulz step removes the drift from orthonormality that so many reflectors leave.
+    rows = rows[:n]
+    drift = product(rows, Adjoint(rows)) - eye(n, dtype=A.dtype)
+    rows = rows - product(drift, rows) / 2
     # A unit quaternion turns each eigenvalue into the complex plane.
     T, values = H[:n, :n], diagonal_of(H)[:n].copy()
     units = _turning(values)
@@ -115,7 +117,7 @@ def schur_form(A: Array) -> tuple[Array, Array]:
     T = formed(Adjoint(formed(Adjoint(T @ turns)) @ turns))
     diagonal_of(T)[:] = 0
     diagonal_of(T)[:, 0], diagonal_of(T)[:, 1] = values[:, 0], qabs(values * [0, 1, 1, 1])
-    return arguments.rescale(clear_below(T), exponent, "T"), formed(Adjoint(rows[:n] @ turns))
+    return arguments.rescale(clear_below(T), exponent, "T"), formed(Adjoint(rows @ turns))
 
 
 def _triangularise(H: Array, rows: Array) -> None:
@@ -124,9 +126,10 @@ def _triangularise(H: Array, rows: Array) -> None:
     eps, least = float(info.eps), float(info.tiny / info.eps)
     while last > 0:
         # Among equal eigenvalues no shift can shrink the noise, so a stall lets more count as zero.
-        if steps % _STALL == 0:
-            block = H[: last + 1, : last + 1]
-            floor = eps * (steps // _STALL) ** 2 * arguments.largest_part(block) if steps else 0
+        if not steps:
+            floor = least
+        elif steps % _STALL == 0:
+            floor = eps * (steps // _STALL) ** 2 * arguments.largest_part(H[: last + 1, : last + 1])
         first = loops.split(H, last, eps, max(floor, least))
         if last - first < 2:
             if last > first:
@@ -146,7 +149,8 @@ def _shift(corner: Array, steps: int) -> complex:
     if steps % _STALL == 0:
         size = math.hypot(*corner[2, 1].tolist()) + math.hypot(*corner[1, 0].tolist())
         return target + size * complex(math.cos(steps), math.sin(steps))
-    values = np.linalg.eigvals(complex_adjoint(corner[1:, 1:]))
+    size = arguments.largest_part(block := corner[1:, 1:])  # Some builds of LAPACK need it near 1.
+    values = size * np.linalg.eigvals(complex_adjoint(block / size))
     return complex(values[abs(values - target).argmin()])
 
 
@@ -154,7 +158,8 @@ def _split_pair(H: Array, rows: Array, i: int) -> None:
     """Make a 2×2 block triangular by an eigenvector. Real shifts cannot part equal eigenvalues."""
     pair = slice(i, i + 2)
     # The first Schur vector has a small residual, even if the block is defective.
-    vectors = scipy.linalg.schur(complex_adjoint(H[pair, pair]), check_finite=False)[1]
+    block = H[pair, pair] / arguments.largest_part(H[pair, pair])
+    vectors = scipy.linalg.schur(complex_adjoint(block), check_finite=False)[1]
     lq(reflector := qconj(from_spinors(vectors[:, 0]))[None])
     multiply(P := eye(2, dtype=H.dtype), reflector, adjoint=False)
     H[pair, i:], rows[pair] = product(P, H[pair, i:]), product(P, rows[pair])

@@ -50,6 +50,25 @@ def in_precision(solve: Callable[[Array], None], X: Array, dtype: np.dtype[Any])
     return np.ldexp(Y.astype(X.dtype), exponent)
 
 
+def is_singular(
+    solve: Callable[[Array, bool], None], n: int, dtype: np.dtype[Any], noise: float
+) -> bool:
+    """Tell by a step of inverse iteration whether the least singular value is below `noise`.
+
+    ``solve(x, adjoint)`` overwrites `x` with its product with the inverse, or with its adjoint.
+    """
+    x = np.cos(np.arange(4.0 * n) ** 2).astype(dtype).reshape(n, 1, 4)
+    with np.errstate(over="ignore", invalid="ignore"):
+        x /= np.linalg.norm(x)
+        solve(x, False)
+        # A start has so small a share of the singular vector once in ten million times.
+        if (growth := float(np.linalg.norm(x))) * noise < 1 / (64 * math.sqrt(n)):
+            return False
+        x /= growth
+        solve(x, True)
+        return not 0 < float(np.linalg.norm(x)) * noise < 1
+
+
 def half_of(n: int) -> int:
     """Return where a recursion divides `n` rows, so that most pieces end as a multiple of 8."""
     return 8 * -(-n // 16)

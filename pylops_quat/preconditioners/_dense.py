@@ -48,8 +48,9 @@ class DenseCholesky(DenseFactor):
         return _on_columns(self._factors.solve_upper, B)
 
     def singular_row(self) -> int | None:
-        """Return the row of the least pivot, if rounding errors alone could explain it."""
-        return self._factors.singular_row()
+        """Return the row of the least pivot, by the lenient rule of `Factor.singular_row`."""
+        suspect = self.least_pivot <= np.finfo(self.dtype).eps * len(self._factors.scales)
+        return self._factors.singular_row(0.5) if suspect else None
 
 
 def dense_cholesky(
