@@ -27,7 +27,8 @@ def contests(n):
     A, H, b = problem(n)
     C, G = (np.asfortranarray(linalg.to_complex(each)) for each in (A, H))
     upper, z = np.asfortranarray(C[:n]), linalg.to_complex(b)
-    drivers = "evr", "evd"
+    # With the workspace that it asks for, evd applies its reflectors one by one, at half the speed.
+    room = {"lwork": 4 * n * n + 256 * n + 8192}
     return {
         "matmul": (lambda: linalg.matmul(A, H), {"gemm": lambda: upper @ G}),
         "solve": (lambda: linalg.solve(A, b), {"gesv": lambda: lapack.zgesv(C, z)}),
@@ -35,7 +36,10 @@ def contests(n):
         "qr": (lambda: linalg.qr(A), {"geqrf": lambda: scipy.linalg.qr(C, **FAST)}),
         "eigh": (
             lambda: linalg.eigh(H),
-            {name: lambda d=name: scipy.linalg.eigh(G, driver=d, **FAST) for name in drivers},
+            {
+                "evr": lambda: scipy.linalg.eigh(G, **FAST),
+                "evd": lambda: lapack.zheevd(G, lower=1, **room),
+            },
         ),
         "eigenvalues": (
             lambda: linalg.eigh(H, eigvals_only=True),

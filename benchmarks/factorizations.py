@@ -1,4 +1,4 @@
-"""The factorisations against CHOLMOD, SuperLU and LAPACK, which work on the complex adjoint.
+"""The factorisations against CHOLMOD and SuperLU, which work on the complex adjoint.
 
 CHOLMOD comes with conda-forge's CVXOPT. Memory is read from Linux's /proc.
 """
@@ -9,14 +9,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
 
 import pylops_quat as pq
-from pylops_quat.operators._assembly import dense_entries, quaternion_entries
-from pylops_quat.preconditioners._dense import dense_cholesky, dense_lu
+from pylops_quat.operators._assembly import quaternion_entries
 
 import adjoint
 import geometry
@@ -112,27 +110,6 @@ def sparse_table(data, names):
     print_table((*header, "Memory, MB"), (sparse_row(data, name) for name in names))
 
 
-def dense_row(n):
-    rng = np.random.default_rng(0)
-    G, b = pq.QMatrixMult(*rng.standard_normal((4, n, n))), rng.standard_normal((n, 4))
-    general, definite = dense_entries(G), dense_entries(G.H @ G)
-    C, H, z = adjoint.dense_matrix(general), adjoint.dense_matrix(definite), adjoint.vector(b)
-    C, H, fast = np.asfortranarray(C), np.asfortranarray(H), {"check_finite": False}
-    calls = (
-        lambda: dense_lu(general).solve(b),
-        lambda: dense_cholesky(definite).solve(b),
-        lambda: scipy.linalg.lu_solve(scipy.linalg.lu_factor(C, **fast), z, **fast),
-        lambda: scipy.linalg.cho_solve(scipy.linalg.cho_factor(H, True, **fast), z, **fast),
-    )
-    times = [best_time(call, 3 if n > 600 else 15)[0] for call in calls]
-    return f"{n:,}", *compared(*times[::2]), *compared(*times[1::2])
-
-
-def dense_table(*_):
-    header = "Order", "LU, ms", "Ratio", "Cholesky, ms", "Ratio"
-    print_table(header, map(dense_row, (300, 500, 1000)))
-
-
 def pivoting_row(name, matrix):
     A = similar_quaternion_matrix(matrix)
     b = A @ np.random.default_rng(0).standard_normal((matrix.shape[0], 4))
@@ -183,8 +160,7 @@ def large_table(data, _):
 
 
 if __name__ == "__main__":
-    tables = {"sparse": sparse_table, "dense": dense_table}
-    tables |= {"pivoting": pivoting_table, "large": large_table}
+    tables = {"sparse": sparse_table, "pivoting": pivoting_table, "large": large_table}
     systems = [*geometry.GRAPHS, *MESHES]
     arguments = parser(__doc__, data=True)
     arguments.add_argument("--tables", nargs="+", choices=tables, default=list(tables))

@@ -374,6 +374,9 @@ def test_the_exponential_is_its_series(rng):
     )
     assert_allclose(linalg.expm(A), sum(terms), atol=1e-13)
     assert_orthonormal_columns(linalg.expm(A - star(A)))
+    assert not linalg.expm(-1e150 * definite(rng, 6)).any()
+    nilpotent = np.eye(2, k=1)[..., None] * [1e150, 0, -1e150, 0]
+    assert_allclose(linalg.expm(nilpotent), lift(np.eye(2)) + nilpotent)
 
 
 @precisions

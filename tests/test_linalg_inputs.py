@@ -103,8 +103,9 @@ def test_vectors_and_broadcasting(rng, stack):
     assert_array_equal(linalg.eye(2, 4, 1, np.float32), lift(np.eye(2, 4, 1)))
 
 
-def test_threads_share_a_stack(rng, three_threads):
-    stack = rng.standard_normal((5, 70, 65, 4))
+def test_threads_share_a_stack_in_rounds(rng, three_threads, monkeypatch):
+    monkeypatch.setattr("pylops_quat.linalg._sharing._ROUND", 1)
+    stack = rng.standard_normal((8, 70, 65, 4))
     assert_allclose(linalg.svdvals(stack), list(map(linalg.svdvals, stack)))
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import pylops_quat as pq
 
 from matrices import lift, matrix, times, unitary
-from reference import assert_acts_as, random_parts
+from reference import assert_acts_as, dense_counterpart, random_parts
 
 
 def real_matrix(function, dims):
@@ -36,6 +36,15 @@ def test_a_matrix_acts_on_matrices_from_either_side(rng, otherdims, density, dty
     Y = pickle.loads(pickle.dumps(right)) @ X
     assert (Y.shape, Y.dtype) == (right.dimsd, np.float64)
     assert_allclose(Y.reshape(count, 7, 4), times(X.reshape(count, 3, 4), A), atol=tol)
+
+
+@pytest.mark.parametrize("shape", [(30, 45), (45, 30)])
+def test_a_dense_matrix_takes_many_vectors_at_once(rng, shape):
+    parts = random_parts(rng, *shape)
+    Op, R = pq.QMatrixMult(*parts), dense_counterpart(parts)
+    X, Y = (rng.standard_normal((n, 33)) for n in R.shape[::-1])
+    assert_allclose(Op.matmat(X), R @ X, atol=1e-12)
+    assert_allclose(Op.rmatmat(Y), R.T @ Y, atol=1e-12)
 
 
 def test_a_matrix_on_the_right_of_a_row_or_of_numpy_quaternion(rng):

@@ -9,8 +9,9 @@ import numpy as np
 
 from .. import _checks as checks
 from .._limits import require_memory
-from .._runtime.threads import run, serial_blas
+from .._runtime.threads import serial_blas
 from .._typing import Array, Shape
+from ._sharing import share
 
 # Entries of a matrix from which its loops outlast the handing over of the GIL between threads.
 _THREADED_ENTRIES = 4096
@@ -132,7 +133,8 @@ def over_stack(
         for value in map(np.asarray, call(indices[0])):
             outputs.append(np.empty(shape + value.shape, value.dtype))
             outputs[-1][indices[0]] = value
-        run(fill, count - 1, count * entries * 2**10 if entries >= _THREADED_ENTRIES else 0)
+        # A factorisation takes a few products for each entry and row.
+        share(fill, count - 1, 8 * count * entries**1.5 if entries >= _THREADED_ENTRIES else 0, 1)
     return tuple(outputs)
 
 

@@ -1,5 +1,6 @@
 """The matrix exponential."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.linalg
 from .._typing import Array
 from . import _arguments as arguments
 from ._bridge import complex_adjoint, from_adjoint
+from ._product import product
 
 
 def expm(A: Any) -> Array:
@@ -36,8 +38,15 @@ def expm(A: Any) -> Array:
     (A,) = arguments.matrices(square=True, A=A)
 
     def exponential(A: Array) -> tuple[Array]:
+        if not len(A):
+            return (A.copy(),)
+        # SciPy forms powers up to the tenth before it scales, so a huge matrix is halved here.
+        most = np.finfo(A.dtype).maxexp // 16
+        squarings = max(math.frexp(arguments.largest_part(A))[1] - most, 0)
         with np.errstate(over="ignore", invalid="ignore"):
-            result = from_adjoint(scipy.linalg.expm(complex_adjoint(A))) if len(A) else A.copy()
+            result = from_adjoint(scipy.linalg.expm(complex_adjoint(np.ldexp(A, -squarings))))
+            while squarings and 0 < arguments.largest_part(result) < math.inf:
+                result, squarings = product(result, result), squarings - 1
         arguments.require_in_range(result, "the exponential")
         return (result,)
 

@@ -4,11 +4,13 @@ All work is on rows, which are contiguous. So the QR factorisation of a matrix i
 factorisation of its adjoint, and vectors become columns only as they are returned.
 """
 
+import functools
+
 import numpy as np
 
-from .._runtime.threads import run
 from .._typing import Array
-from ._product import Adjoint, add_product, product, work
+from ._product import Adjoint, add_product, product
+from ._sharing import share
 from ._triangular import clear_below, half_of, substitute
 from .loops import householder as loops
 
@@ -30,7 +32,7 @@ def multiply(X: Array, reflectors: Array, *, adjoint: bool, triangular: bool = F
         rest, block = X[first * triangular :, first:], reflectors[first : first + size, first:]
         products = 2 * len(rest) * block.size // 4
         if products < _LEAST_PRODUCTS or len(rest) < _LEAST_ROWS:
-            run(loops.reflect, len(rest), work(products), rest, block, adjoint)
+            share(functools.partial(loops.reflect, rest, block, adjoint), len(rest), products, 1)
             continue
         # The block is I - U* T U, where T⁻¹ is the unit upper triangle of U U*.
         U = block.copy()

@@ -12,6 +12,7 @@ from .._algebra import qconj
 from .._runtime.threads import run, serial_blas
 from .._typing import Array
 from . import _arguments as arguments
+from ._sharing import share
 from .loops import product as loops
 
 # Howell and Lafon's product: eight sums of the left factor's parts, times eight of the right
@@ -27,8 +28,8 @@ _RESULT = np.vstack([0.5 - np.array([[1, 1, 0, 0], [0, 0, 0, 0], [0, 1, 1, 0], [
 # products OpenBLAS does not copy its operands again. Larger tiles were no faster on other kernels.
 _TILE = 40, 128, 192
 
-# Operations that take as long as streaming a byte, which is the measure of `run`.
-_FLOPS_PER_BYTE = 12
+# In products of quaternions by the loops: the time to copy an entry, and that of the calls.
+_COPY, _CALL = 6, 20_000
 
 
 class Adjoint:
@@ -108,8 +109,8 @@ def _add_stacks(C: Array, A: Array, B: Array) -> None:
     C, A, B = (np.moveaxis(X, longest, -4) for X in (C, A, B))
     count = C.shape[-4]
     for index in np.ndindex(C.shape[:-4]):
-        stacks = C[index], A[index], B[index]
-        run(loops.add_products, count, work(count * m * k * n), *stacks, 1.0, False, False)
+        add = functools.partial(loops.add_products, C[index], A[index], B[index], 1.0, False, False)
+        share(add, count, count * m * k * n, 1)
 
 
 def conj_transpose(x: Any, /) -> Array:
@@ -173,11 +174,6 @@ def eye(N: int, M: int | None = None, k: int = 0, dtype: DTypeLike = float) -> A
     return result
 
 
-def work(products: float) -> int:
-    """Return the bytes that `run` should count for so many products of quaternions."""
-    return int(32 * products / _FLOPS_PER_BYTE)
-
-
 def entries(A: Operand) -> tuple[Array, bool]:
     """Return a view with the rows and columns of `A`, and whether it has yet to be conjugated."""
     return (A.matrix.swapaxes(0, 1), True) if isinstance(A, Adjoint) else (A, False)
@@ -212,16 +208,12 @@ def add_product(C: Array, A: Operand, B: Operand, sign: float = 1.0) -> None:
     def columns(start: int, stop: int) -> None:
         add(C[:, start:stop], A, B[:, start:stop], sign)
 
-    run(rows if m > n else columns, max(m, n), work(m * k * n))
+    share(rows if m > n else columns, max(m, n), m * k * n, 24)
 
 
 def _gemm_pays(m: int, k: int, n: int) -> bool:
     """Tell whether GEMM saves more than it costs to copy each matrix to or from planes."""
     return m * k * n > _COPY * (m * k + k * n + m * n) + _CALL
-
-
-# In products of quaternions by the loops: the time to copy an entry, and that of the calls.
-_COPY, _CALL = 6, 20_000
 
 
 def _by_loops(C: Array, A: Operand, B: Operand, sign: float) -> None:

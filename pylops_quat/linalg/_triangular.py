@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.threads import run
 from .._typing import Array
 from ._arguments import largest_part
-from ._product import Operand, add_product, entries, work
+from ._product import Operand, add_product, entries
+from ._sharing import share
 from .loops import triangular as loops
 
 # Rows that are substituted without GEMM, for many right-hand sides and for a few.
@@ -26,7 +26,7 @@ def substitute(T: Operand, X: Array, *, lower: bool, unit: bool = False) -> None
     def columns(start: int, stop: int) -> None:
         _substitute(T, X[:, start:stop], lower, unit)
 
-    run(columns, count, work(n * n * count / 2) if count >= 2 * _COLUMNS else 0)
+    share(columns, count, n * n * count / 2, _COLUMNS)
 
 
 def _substitute(T: Operand, X: Array, lower: bool, unit: bool) -> None:

@@ -14,9 +14,12 @@ from .._algebra import qconj
 from .._loops.basis import Vectors
 from .._typing import Array, Shape
 from ._base import QuaternionOperator
-from ._entries import Entries, SparseEntries, as_sparse
+from ._entries import Entries, SparseEntries, as_dense, as_sparse
 from ._sides import MatrixAction
 from ._structure import QuaternionLeaf, Structure
+
+# So many vectors repay the copy of a dense matrix that GEMM needs.
+_MANY_VECTORS = 16
 
 
 class QMatrixMult(QuaternionOperator):
@@ -130,6 +133,22 @@ class QMatrixMult(QuaternionOperator):
         if isinstance(self._storage, SparseEntries):
             return self._adjoint_entries.multiply(y)
         return _dense_product(self._storage, y, combine=not self._by_columns)
+
+    def _matmat(self, X: Array, pool: Any = None) -> Array:
+        return self._by_gemm(X, False) if self._gemm_pays(X) else super()._matmat(X, pool)
+
+    def _rmatmat(self, X: Array, pool: Any = None) -> Array:
+        return self._by_gemm(X, True) if self._gemm_pays(X) else super()._rmatmat(X, pool)
+
+    def _gemm_pays(self, X: Array) -> bool:
+        dense = self._action is None and isinstance(self._storage, Vectors)
+        return dense and type(X) is np.ndarray and X.shape[1] >= _MANY_VECTORS
+
+    def _by_gemm(self, X: Array, adjoint: bool) -> Array:
+        count = X.shape[1]
+        action = MatrixAction(np.ascontiguousarray(as_dense(self._entries())), count, right=False)
+        Y = action.apply(self._operand(X.reshape(-1, 4, count).swapaxes(1, 2)), adjoint=adjoint)
+        return Y.swapaxes(1, 2).reshape(-1, count)
 
     @property
     def _by_columns(self) -> bool:
