@@ -193,3 +193,27 @@ def test_an_empty_or_unclear_mask_is_named(inside, outside, status, message, cap
     save_layer(inside, outside)
     assert restore("in.png --psf none --mask mask.png -o out.png") == status
     assert message in capsys.readouterr().err
+
+
+def test_a_grid_of_kernels_is_read_saved_and_shown(capsys):
+    psfs = np.tile(pq.psf.gaussian(1), (2, 3, 1, 1)) ** np.linspace(0.8, 1.2, 3)[:, None, None]
+    np.save("grid.npy", psfs)
+    assert restore("in.png --psf grid.npy -o out.png --compare c.png") == 0
+    assert saved_as_by_the_library("out.png", pq.io.read_image("in.png"), psfs)
+    assert "on a grid of 3×2" in capsys.readouterr().out and Image.open("c.png").width > 3 * 256
+    line = "deblur in.png --psf grid.npy --prior qtv --lam 0.01 -o out.png --save-psf "
+    assert main((line + "k.npy").split()) == 0
+    assert np.allclose(np.load("k.npy"), psfs / psfs.sum(axis=(2, 3), keepdims=True))
+    assert main((line + "k.png").split()) == 2 and "use .npy" in capsys.readouterr().err
+
+
+def test_it_upscales(capsys):
+    Image.open("true.png").reduce(2).save("half.png")
+    line = "half.png --psf none --scale 2 -o out.png --compare c.png --reference "
+    assert restore(line + "half.png") == 2 and "--scale is 2" in capsys.readouterr().err
+    Image.open("half.png").resize(np.multiply(Image.open("half.png").size, 2).tolist()).save(
+        "r.png"
+    )
+    assert restore(line + "r.png") == 0
+    assert saved_as_by_the_library("out.png", pq.io.read_image("half.png"), None, scale=2)
+    assert float(re.findall(r"PSNR (\S+)", capsys.readouterr().out)[0]) > 50  # Both are bicubic.

@@ -34,7 +34,7 @@ def add_parser(commands: Any) -> None:
         help=f"a known blur, in place of the estimate: {BLURS}. Give none to only denoise",
     )
     add("--size", type=int, metavar="N", help="look for a blur of at most N pixels (default: auto)")
-    kernel = "save the kernel as .npy, .txt, .csv, .png or .tif, or in a folder"
+    kernel = "save the kernel as .npy, .txt, .csv, .png or .tif (a grid as .npy), or in a folder"
     add("--save-psf", metavar="PATH", help=kernel)
     add_model(parser, prior="nonlocal", gamma="auto", loss="robust")
     parser.set_defaults(run=run)
@@ -54,7 +54,7 @@ def _deblur(args: argparse.Namespace) -> Report:
 
     result, report = process(args, deblur, size=args.size)
     if args.save_psf is not None:
-        _write_kernel(args.save_psf, result.psf)
+        _write_kernel(args.save_psf, result.psf if result.psfs is None else result.psfs)
     return report
 
 
@@ -68,7 +68,7 @@ def _write_kernel(path: str, psf: Array | None) -> None:
     psf = np.ones((1, 1)) if psf is None else psf
     suffix = output_format(path, _KERNEL_FORMATS)
     if suffix != ".npy" and (psf.ndim > 2 or psf.min() < 0):
-        raise ValueError(f"{path} cannot hold a signed or a quaternion kernel; use .npy")
+        raise ValueError(f"{path} cannot hold a signed or a quaternion kernel, or a grid; use .npy")
     if suffix in (".png", ".tif", ".tiff"):
         write_image(path, psf / psf.max(), dtype=np.uint16)
         return

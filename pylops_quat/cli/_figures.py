@@ -42,6 +42,30 @@ def side_by_side(path: str | os.PathLike[str], panels: Mapping[str, Array]) -> N
         sheet.save(file, "PNG" if suffix == ".png" else "JPEG", quality=95, subsampling=0)
 
 
+def enlarged(picture: Array, scale: int) -> Array:
+    """Return ``(rows, columns, channels)`` from 0 to 1, enlarged by bicubic interpolation."""
+    import numpy as np
+    from PIL import Image
+
+    if scale == 1:
+        return picture
+    size = scale * picture.shape[1], scale * picture.shape[0]
+    planes = (Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(picture, -1, 0))
+    resized = [np.asarray(plane.resize(size, Image.Resampling.BICUBIC)) for plane in planes]
+    return np.dstack(resized).clip(0, 1)
+
+
+def kernel_sheet(psfs: Array, size: tuple[int, ...]) -> Array:
+    """Draw a grid of kernels, each with a white peak, magnified to at most this `size`."""
+    import numpy as np
+
+    cells = np.abs(psfs) / np.abs(psfs).max(axis=(2, 3), keepdims=True)
+    cells = np.pad(cells, [(0, 0), (0, 0), (0, 1), (0, 1)], constant_values=0.3)
+    sheet = np.block([list(row) for row in cells])[:-1, :-1]
+    zoom = max(min(np.floor_divide(size, sheet.shape)), 1)
+    return sheet.repeat(zoom, axis=0).repeat(zoom, axis=1)
+
+
 def _displayed(array: Array) -> Image:
     import numpy as np
     from PIL import Image

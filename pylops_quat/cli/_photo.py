@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from ._batch import Output, Report
 from ._common import picture_scores
-from ._figures import FIGURE_FORMATS, side_by_side
+from ._figures import FIGURE_FORMATS, enlarged, kernel_sheet, side_by_side
 
 if TYPE_CHECKING:
     from .._typing import Array
     from ..imaging._restore import RestoreResult
 
-BLURS = "gaussian:SIGMA, motion:LENGTH[,ANGLE], disk:RADIUS or a kernel file"
+BLURS = (
+    "gaussian:SIGMA, motion:LENGTH[,ANGLE], disk:RADIUS, a kernel file, or a .npy grid of kernels"
+)
 EXIT_STATUS = (
     "Exit status: 0 if it converged, 2 for bad input, 3 if it did not converge. Among many "
     "pictures, a bad one is reported and the rest go on."
@@ -82,8 +84,8 @@ def process(
     from ..io.images._reader import read_raster
 
     source = read_raster(args.image)
-    image = source.pixels
-    reference = None if args.reference is None else _read_reference(args.reference, image)
+    image, scale = source.pixels, options.get("scale", 1)
+    reference = None if args.reference is None else _read_reference(args.reference, image, scale)
     white = white_level(image) / full_scale(image.dtype)
     options |= _model(args, white) | {"mask": _read_mask(args, image), "show": args.show}
     start = time.perf_counter()
@@ -93,12 +95,17 @@ def process(
 
     fields = _summary(result, white, seconds)
     if reference is not None or args.compare is not None:
-        panels = {"observed": _shown(image), "restored": _shown(result.image, white)}
+        panels = {
+            "observed": enlarged(_shown(image), scale),
+            "restored": _shown(result.image, white),
+        }
         if reference is not None:
             fields |= {name: picture_scores(reference, panel) for name, panel in panels.items()}
             panels = {f"{name}\n{fields[name]}": panel for name, panel in panels.items()}
             panels["reference"] = reference
         if args.compare is not None:
+            if result.psfs is not None:
+                panels["kernels"] = kernel_sheet(result.psfs, result.image.shape[:2])
             side_by_side(args.compare, panels)
     return result, Report(result.converged, fields)
 
@@ -134,13 +141,16 @@ def _gamma(text: str) -> float | str | None:
         return None if text.lower() == "none" else text
 
 
-def _read_beside(path: str, image: Array) -> Array:
-    """Read a picture that must have the size of `image`."""
+def _read_beside(path: str, image: Array, scale: int = 1) -> Array:
+    """Read a picture that must have `scale` times the size of `image`."""
     from ..io import read_image
 
     other = read_image(path)
-    if other.shape[:2] != image.shape[:2]:
-        raise ValueError(f"{path} has {_size(other)} pixels, but the picture has {_size(image)}")
+    if other.shape[:2] != (scale * image.shape[0], scale * image.shape[1]):
+        raise ValueError(
+            f"{path} has {_size(other)} pixels, but the picture has {_size(image)}"
+            + (f", and --scale is {scale}" if scale != 1 else "")
+        )
     return other
 
 
@@ -163,8 +173,8 @@ def _read_mask(args: argparse.Namespace, image: Array) -> Array | None:
     return mask
 
 
-def _read_reference(path: str, image: Array) -> Array:
-    reference = _shown(_read_beside(path, image))
+def _read_reference(path: str, image: Array, scale: int) -> Array:
+    reference = _shown(_read_beside(path, image, scale))
     if reference.shape[2] != _shown(image[:1, :1]).shape[2]:
         raise ValueError(f"of {path} and the picture, one is grey and the other in colour")
     return reference
@@ -186,9 +196,10 @@ def _size(image: Array) -> str:
 
 def _summary(result: RestoreResult, white: float, seconds: float) -> dict[str, object]:
     noise = result.noise
+    psf = "none" if result.psf is None or result.psf.size == 1 else _size(result.psf)
     return {
         "size": _size(result.image),
-        "psf": "none" if result.psf is None or result.psf.size == 1 else _size(result.psf),
+        "psf": psf if result.psfs is None else f"{psf}, on a grid of {_size(result.psfs)}",
         "noise": "not known" if noise is None else f"{noise:.3g} ({255 * noise / white:.3g}/255)",
         "lam": f"{result.lam:.3g}",
         "method": result.method,

@@ -12,7 +12,7 @@ def add_parser(commands: Any) -> None:
     """Declare the subcommand."""
     parser = commands.add_parser(
         "restore",
-        help="remove a known blur from a picture, denoise it or inpaint it",
+        help="remove a known blur from a picture, or denoise, inpaint or upscale it",
         description="Remove a known blur and noise from a picture (deconvolution), and fill in "
         "missing pixels (inpainting). If you do not know the blur, use the command deblur.",
         epilog=EXIT_STATUS,
@@ -27,6 +27,13 @@ def add_parser(commands: Any) -> None:
     )
     add_files(parser)
     add = add_model(parser, prior="weighted-qtv", gamma="none", loss="squared").add_argument
+    add(
+        "--scale",
+        type=int,
+        default=1,
+        metavar="N",
+        help="upscale by this factor, best with --prior nonlocal. BLUR is in the finer pixels",
+    )
     add(
         "--boundary",
         default="unknown",
@@ -51,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
 def _restore(args: argparse.Namespace) -> Report:
     from ..imaging._restore import restore
 
-    options = {name: getattr(args, name) for name in ("boundary", "method", "rtol", "maxiter")}
+    names = "scale", "boundary", "method", "rtol", "maxiter"
+    options = {name: getattr(args, name) for name in names}
     _, report = process(args, restore, normalize=not args.no_normalize, **options)
     return report

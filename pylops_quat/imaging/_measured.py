@@ -15,8 +15,27 @@ _DEVIATIONS = 4
 
 def without_background(kernel: Array) -> Array:
     """Return a 2-D kernel less any level that most of it sits on, with a warning."""
+    return without_backgrounds(kernel[None, None])[0, 0]
+
+
+def without_backgrounds(psfs: Array) -> Array:
+    """Do so for each kernel of a grid, with one warning for the highest level."""
+    kernels = psfs.reshape(-1, *psfs.shape[2:])
+    cleaned, levels = zip(*map(_separated, kernels), strict=True)
+    if level := max(levels):
+        kernel = kernels[levels.index(level)]
+        warn(
+            f"psf sits on a background of {level / kernel.max():.2%} of its peak, "
+            f"{min(level * kernel.size / kernel.sum(), 1):.0%} of its sum, which was subtracted; "
+            "if that is part of the blur, divide psf by its sum and pass normalize=False"
+        )
+    return np.reshape(cleaned, psfs.shape)
+
+
+def _separated(kernel: Array) -> tuple[Array, float]:
+    """Return a kernel without its background, and the level of that."""
     if min(kernel.shape) < 7:
-        return kernel
+        return kernel, 0
     rim = np.concatenate([kernel[0], kernel[-1], kernel[1:-1, 0], kernel[1:-1, -1]])
     level, peak = float(np.median(rim)), float(kernel.max())
     tolerance = _DEVIATIONS * 1.48 * np.median(np.abs(rim - level)) + 1e-9 * peak
@@ -32,10 +51,5 @@ def without_background(kernel: Array) -> Array:
         and np.sum(kernel[~is_background] - level) > _HEAVY * kernel.sum()
         and peak - level > 5 * tolerance
     ):
-        return kernel
-    warn(
-        f"psf sits on a background of {level / peak:.2%} of its peak, "
-        f"{min(level * kernel.size / kernel.sum(), 1):.0%} of its sum, which was subtracted; if "
-        "that is part of the blur, divide psf by its sum and pass normalize=False"
-    )
-    return np.where(is_background, 0, kernel - level)
+        return kernel, 0
+    return np.where(is_background, 0, kernel - level), level

@@ -6,9 +6,10 @@ from typing import Any
 from .. import _checks as checks
 from .._inverse.fidelity.term import DataTerm
 from .._inverse.fidelity.transfer import transfer_curve
-from .._inverse.forward.convolution import Convolution
+from .._inverse.forward.downsampled import blur_model
 from .._inverse.forward.model import ForwardModel
 from .._inverse.noise.model import Noise, camera_noise, least_noise, read_noise
+from .._limits import require_memory
 from ._operator import read_operator
 from ._photo import Photo
 from ._psf import read_blur
@@ -25,18 +26,23 @@ def observation(
     mask: Any = None,
     boundary: str = "unknown",
     *,
+    scale: int = 1,
     normalize: bool = True,
     precise: bool = False,
 ) -> tuple[Photo, ForwardModel]:
     """Return the data as planes, and the model by which a scene gives them."""
     checks.choice(boundary, "boundary", BOUNDARIES)
+    scale = checks.integer(scale, "scale", at_least=1)
     if hasattr(psf, "matvec"):
         if boundary not in ("unknown", getattr(psf, "boundary", None)):
             raise ValueError(f"boundary is {boundary!r}, but psf is an operator, which has its own")
-        return read_operator(psf, image, channel_axis, mask, precise=precise)
+        return read_operator(psf, image, channel_axis, mask, scale, precise=precise)
     photo = Photo(image, channel_axis, mask, precise=precise)
-    kernel = read_blur(psf, photo.planes.shape, normalize=normalize, has_alpha=photo.has_alpha)
-    return photo, Convolution(kernel, boundary, photo.planes.shape, photo.planes.dtype)
+    channels, rows, columns = shape = photo.planes.shape
+    fine = channels, scale * rows, scale * columns
+    require_memory(photo.planes.nbytes * scale**2, "a picture of {1:,}×{2:,} pixels".format(*fine))
+    blur = read_blur(psf, fine, normalize=normalize, has_alpha=photo.has_alpha)
+    return photo, blur_model(blur, boundary, shape, photo.planes.dtype, scale)
 
 
 def data_term(

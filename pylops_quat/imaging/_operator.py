@@ -8,24 +8,28 @@ import pylops
 import scipy.sparse as sp
 
 from .. import _checks as checks
+from .._inverse.forward.kernel import Kernel
 from .._inverse.forward.model import ForwardModel
 from .._inverse.forward.opaque import Opaque
 from .._inverse.forward.structure import Probe
 from .._inverse.planes import plane_dot
 from .._pixels import warn
 from .._typing import Array, Operator
+from ..operators._borders import BOUNDARIES
 from ..operators._convert import as_operator
-from ..operators._structure import output_shape, selection_of
+from ..operators._downsample import QDownsample
+from ..operators._structure import factors_of, output_shape, selection_of
 from ._layout import Layout, layouts, picture_layout
 from ._photo import Photo, pixels_of
 
 
 def read_operator(
-    psf: Any, image: Any, channel_axis: int | None, mask: Any, *, precise: bool
+    psf: Any, image: Any, channel_axis: int | None, mask: Any, scale: int, *, precise: bool
 ) -> tuple[Photo, ForwardModel]:
     """Return the data `image` as a picture, and their model."""
     is_complex = np.dtype(getattr(psf, "dtype", None)).kind == "c"
     Op = pylops.aslinearoperator(psf) if is_complex else as_operator(psf, "psf")
+    Op = Op if scale == 1 else _downsampled(Op, scale)
     data = np.asarray(image) if is_complex and np.iscomplexobj(image) else pixels_of(image)
     if channel_axis is not None:
         checks.integer(channel_axis, "channel_axis", at_least=-max(data.ndim, 3))
@@ -51,13 +55,43 @@ def read_operator(
         for i, p in enumerate(planes)
     ]
     photo = Photo(pictures[0], scene.axis, (*pictures, None)[1], precise=precise, seen=probe.seen)
-    if model := probe.convolution(photo.planes.dtype):
+    dtype = photo.planes.dtype
+    if model := _stated_model(Op, probe, dtype) or probe.convolution(dtype):
         return photo, model
-    opaque = Opaque(probe, photo.planes.dtype)
+    opaque = Opaque(probe, dtype)
     _check_adjoint(probe, is_complex)
     if not opaque.gives_pictures:
         photo.scale_to_norm()
     return photo, opaque
+
+
+def _downsampled(Op: Operator, scale: int) -> Operator:
+    dimsd = tuple(map(int, Op.dimsd))
+    if dimsd[2:] != (4,) or dimsd[0] % scale or dimsd[1] % scale:
+        raise ValueError(
+            f"with scale={scale}, an operator must give quaternions on a grid {scale} times as "
+            f"fine as image, but psf gives {dimsd}; or compose it with the downsampling yourself"
+        )
+    return QDownsample(dimsd[:2], scale, dtype=Op.dtype) @ Op
+
+
+def _stated_model(Op: Operator, probe: Probe, dtype: np.dtype[Any]) -> ForwardModel | None:
+    """Return the varying or downsampled blur that factors of `Op` describe, if it acts as that."""
+    stated: dict[str, Any] = {
+        name: value
+        for each in factors_of(Op)
+        for name in ("psf", "psfs", "boundary", "factor")
+        if isinstance(value := getattr(each, name, None), np.ndarray | str | tuple)
+    }
+    factor, boundary = max(stated.get("factor", [1])), stated.get("boundary", "reflect")
+    if boundary not in BOUNDARIES:
+        return None
+    psf, psfs = (np.array(stated.get(name, [[1]]), np.float64) for name in ("psf", "psfs"))
+    if psfs.ndim == 4:
+        return probe.multiple_of(psfs, boundary, factor, dtype)
+    if factor > 1 and psf.ndim > 1 and psf.shape[2:] in ((), (4,)):
+        return probe.multiple_of(Kernel(np.atleast_3d(psf)), boundary, factor, dtype)
+    return None
 
 
 def _unflattened(Op: Operator, data: Array, mask: Array | None) -> tuple[Array, Array | None]:

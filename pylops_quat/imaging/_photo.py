@@ -89,9 +89,7 @@ class Photo:
         for channel, plane in zip(channels, planes, strict=False):
             np.multiply(plane, self.unit, out=channel, dtype=image.dtype)
         if self.has_alpha:
-            if channels.shape != self._channels.shape:
-                raise ValueError("psf changes the picture's size, so alpha cannot pass through")
-            channels[-1] = self._channels[-1] / full_scale(self._array.dtype)
+            channels[-1] = _enlarged(self._channels[-1] / full_scale(self._array.dtype), planes[0])
         return image
 
     def planes_of(self, image: Any, name: str, shape: tuple[int, ...]) -> Array:
@@ -155,6 +153,17 @@ def pixels_of(image: Any) -> Array:
     if (mode := getattr(image, "mode", None)) in ("P", "PA", "CMYK", "YCbCr", "HSV", "LAB"):
         raise ValueError(f"image has mode {mode}; use image.convert('RGB') or pq.io.read_image")
     return checks.numeric_array(image, "image")
+
+
+def _enlarged(alpha: Array, like: Array) -> Array:
+    from scipy.ndimage import zoom
+
+    scale = len(like) // len(alpha)
+    if like.shape != (scale * alpha.shape[0], scale * alpha.shape[1]):
+        raise ValueError("psf changes the picture's size, so alpha cannot pass through")
+    if scale == 1:
+        return alpha
+    return zoom(alpha.astype(np.float64), scale, order=1, mode="nearest", grid_mode=True)
 
 
 def _filled(planes: Array, known: Array) -> Array:

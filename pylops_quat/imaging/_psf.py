@@ -11,7 +11,8 @@ from .. import _checks as checks
 from .. import psf as shapes
 from .._inverse.forward.kernel import Kernel, trimmed
 from .._typing import Array, Shape
-from ._measured import without_background
+from ..operators._overlap_add import checked_grid, require_of_each
+from ._measured import without_background, without_backgrounds
 
 # A kernel up to this side costs little, even where most of it lies beyond a tiny picture.
 _SMALL = 64
@@ -23,12 +24,15 @@ _NAMED: dict[str, tuple[Callable[..., Array], str]] = {
 }
 
 
-def read_blur(psf: Any, shape: Shape, *, normalize: bool, has_alpha: bool) -> Kernel:
-    """Return the kernel that the argument `psf` of `restore` describes."""
+def read_blur(psf: Any, shape: Shape, *, normalize: bool, has_alpha: bool) -> Kernel | Array:
+    """Return the kernel, or the grid of kernels, that the argument `psf` of `restore` describes."""
     if isinstance(psf, list | tuple) and psf and all(map(_is_whole_kernel, psf)):
         weights = _stacked([_plain(item) for item in psf])
     else:
-        weights = _array(psf)
+        weights = _array(psf, finite=False)
+        if weights.ndim == 4 and not checks.is_numpy_quaternion(psf):
+            return _grid(weights, shape, normalize=normalize)
+        checks.require_finite(weights, "psf")
         if weights.ndim != 3:
             weights = _plain(weights)[..., None]
         elif not checks.is_numpy_quaternion(psf):
@@ -45,15 +49,7 @@ def read_blur(psf: Any, shape: Shape, *, normalize: bool, has_alpha: bool) -> Ke
     if normalize and weights.shape[-1] != 4:
         weights = np.dstack([without_background(plane) for plane in np.moveaxis(weights, -1, 0)])
     weights = trimmed(weights)
-    near = (
-        slice(max(k // 2 - n, 0), k // 2 + n)
-        for k, n in zip(weights.shape, shape[1:], strict=False)
-    )
-    if max(weights.shape) > _SMALL and np.abs(weights[*near]).sum() < np.abs(weights).sum() / 4:
-        raise ValueError(
-            "psf spreads a point over {:,}×{:,} pixels, but the picture has only {:,}×{:,}, which "
-            "leaves nothing to restore; sizes are in pixels".format(*weights.shape[:2], *shape[1:])
-        )
+    _require_fit(weights, shape)
     kernel = Kernel(weights)
     if not kernel.keeps_mean:
         what = "the real part of psf" if count == 4 else "psf"
@@ -64,11 +60,34 @@ def read_blur(psf: Any, shape: Shape, *, normalize: bool, has_alpha: bool) -> Ke
     return Kernel(weights / (np.hypot.reduce(total) if len(total) == 4 else total))
 
 
+def _grid(psfs: Array, shape: Shape, *, normalize: bool) -> Array:
+    psfs = checked_grid(psfs, "psf", shape[1:])
+    if normalize:
+        psfs = without_backgrounds(psfs)
+    _require_fit(trimmed(np.abs(psfs).mean(axis=(0, 1))[..., None]), shape)
+    sums = psfs.sum(axis=(2, 3))
+    keeps_mean = np.abs(sums) > 1e-6 * np.abs(psfs).sum(axis=(2, 3))
+    require_of_each(keeps_mean, "psf", "sums to zero, so the mean colour there cannot be recovered")
+    return psfs / sums[..., None, None] if normalize else psfs
+
+
+def _require_fit(weights: Array, shape: Shape) -> None:
+    near = (
+        slice(max(k // 2 - n, 0), k // 2 + n)
+        for k, n in zip(weights.shape, shape[1:], strict=False)
+    )
+    if max(weights.shape) > _SMALL and np.abs(weights[*near]).sum() < np.abs(weights).sum() / 4:
+        raise ValueError(
+            "psf spreads a point over {:,}×{:,} pixels, but the picture has only {:,}×{:,}, which "
+            "leaves nothing to restore; sizes are in pixels".format(*weights.shape[:2], *shape[1:])
+        )
+
+
 def _is_whole_kernel(item: Any) -> bool:
     return item is None or isinstance(item, str | os.PathLike) or getattr(item, "ndim", 0) == 2
 
 
-def _array(psf: Any) -> Array:
+def _array(psf: Any, *, finite: bool = True) -> Array:
     if psf is None:
         return np.ones((1, 1))
     if isinstance(psf, str | os.PathLike):
@@ -78,7 +97,7 @@ def _array(psf: Any) -> Array:
             "psf is a sparse matrix; wrap it in pylops.MatrixMult if it acts on the pixels, or "
             "use .toarray() if it is a kernel"
         )
-    return checks.real_array(psf, "psf", np.float64)
+    return checks.real_array(psf, "psf", np.float64, finite=finite)
 
 
 def _plain(psf: Any) -> Array:
@@ -86,6 +105,7 @@ def _plain(psf: Any) -> Array:
     if weights.ndim != 2:
         raise ValueError(
             f"psf has shape {weights.shape}, but a kernel has rows and columns"
+            + ("; a grid of kernels serves all channels" if weights.ndim > 3 else "")
             + ("; psf[None] is a horizontal blur" if weights.ndim == 1 else "")
             + ("; for a Gaussian blur write 'gaussian:SIGMA'" if weights.ndim == 0 else "")
         )

@@ -48,8 +48,11 @@ class RestoreResult:
         objective, and gives its squared misfit.
     psf : ndarray or None
         The kernel as it was used. None if there was no blur, or an operator that is no convolution.
+        If the blur varies, the kernel at the centre.
     gamma : float, "srgb" or None
         The transfer curve under which the blur was undone. None means the values as they are.
+    psfs : ndarray, shape (rows, columns, h, w), or None
+        The grid of kernels as it was used, if the blur varies.
     """
 
     image: Array
@@ -63,6 +66,7 @@ class RestoreResult:
     residuals: Array
     psf: Array | None = None
     gamma: float | str | None = None
+    psfs: Array | None = None
 
     def __repr__(self) -> str:
         return (
@@ -75,6 +79,7 @@ def restore(
     image: Any,
     psf: Any,
     *,
+    scale: int = 1,
     lam: float | str = "auto",
     noise: float | None = None,
     boundary: str = "unknown",
@@ -89,7 +94,7 @@ def restore(
     maxiter: int | None = None,
     show: bool | None = None,
 ) -> RestoreResult:
-    """Deblur, denoise or inpaint a picture: deconvolution with a known point spread function.
+    """Deblur, denoise, inpaint or upscale a picture whose point spread function is known.
 
     The result minimises ``||psf * x - image||² + lam * prior(x)``.
 
@@ -102,8 +107,13 @@ def restore(
     psf : array_like, str, path, list, LinearOperator or None
         The point spread function: a 2-D kernel or its file; "gaussian:SIGMA",
         "motion:LENGTH,ANGLE" or "disk:RADIUS"; a list of three of these for red, green and blue; a
-        quaternion kernel of shape ``(rows, columns, 4)``; or None for no blur. An operator may act
-        on one channel, on all three, or on quaternions, and its ``dims`` shape the result.
+        quaternion kernel of shape ``(rows, columns, 4)``; a grid of kernels ``(rows, columns, h,
+        w)`` from corner pixel to corner pixel, as for `QVaryingBlur`; or None for no blur. An
+        operator may act on one channel, on all three, or on quaternions, and its ``dims`` shape
+        the result.
+    scale : int, optional
+        The result has so many times the rows and columns of `image`, each of whose pixels is taken
+        for the mean of a block, as by `QDownsample`. `psf` lies on the grid of the result.
     lam : float or "auto", optional
         The weight of the prior. More gives a flatter picture. "auto" minimises an estimate of the
         error.
@@ -131,14 +141,14 @@ def restore(
         True where a pixel is missing or, if shaped as `image`, where one channel of it is. Such
         entries may hold anything, and are inpainted, as are fully transparent pixels.
     normalize : bool, optional
-        Whether to scale a kernel so that it sums to 1, after subtracting, with a warning, any
+        Whether to scale each kernel so that it sums to 1, after subtracting, with a warning, any
         constant background that it sits on.
     channel_axis : int, optional
         The axis of the channels, if `image` has three axes.
     rtol : float, optional
         Stop when the objective is estimated to lie within this fraction of its minimum. The
-        default is 1e-3, or 1e-2 with `gamma` or a robust loss, whose weights are no more exact.
-        Below 1e-4 the work is done in double precision.
+        default is 1e-3, or 1e-2 with `gamma`, a robust loss or a grid of kernels, whose models are
+        no more exact. Below 1e-4 the work is done in double precision.
     maxiter : int, optional
         The most steps once `lam` is chosen.
     show : bool, optional
@@ -175,14 +185,15 @@ def restore(
     method = _method(method, is_denoiser(prior))
     minimize, lam_power = METHODS[method]
     weight = checks.lam(lam, positive=method != "irfgmres")
-    usual_rtol = 1e-3 if gamma is None and loss == "squared" else 1e-2
-    rtol = usual_rtol if rtol is None else checks.number(rtol, "rtol")
+    rtol = None if rtol is None else checks.number(rtol, "rtol")
     maxiter = None if maxiter is None else checks.integer(maxiter, "maxiter", at_least=1)
 
     with serial_blas(), progress(show) as report:
-        photo, model = observation(
-            image, psf, channel_axis, mask, boundary, normalize=normalize, precise=rtol < 1e-4
-        )
+        precise = rtol is not None and rtol < 1e-4
+        options: dict[str, Any] = {"scale": scale, "normalize": normalize, "precise": precise}
+        photo, model = observation(image, psf, channel_axis, mask, boundary, **options)
+        if rtol is None:
+            rtol = 1e-3 if gamma is None and loss == "squared" and model.psfs is None else 1e-2
         data = data_term(photo, model, gamma, loss)
         is_needed = weight is None or data.robust or is_denoiser(prior)
         errors = noise_model(photo, data, noise, is_needed=is_needed)
@@ -208,8 +219,9 @@ def restore(
         niter=len(solution.objective),
         objective=solution.objective * unit * unit,
         residuals=solution.residuals,
-        psf=model.kernel.psf if model.is_diagonal and model.kernel else None,
+        psf=model.psf,
         gamma=gamma if data.curve else None,
+        psfs=model.psfs,
     )
 
 

@@ -26,8 +26,9 @@ def read_kernel(path: Any, *, variable: str | None = None) -> Array:
 
     Returns
     -------
-    ndarray, shape (rows, columns) or (rows, columns, 4)
-        A real or a quaternion kernel. A one-dimensional array becomes one row.
+    ndarray, shape (h, w), (h, w, 4) or (rows, columns, h, w)
+        A real or a quaternion kernel, or a grid of real ones. A one-dimensional array becomes one
+        row.
 
     Raises
     ------
@@ -45,10 +46,10 @@ def read_kernel(path: Any, *, variable: str | None = None) -> Array:
         array, doubts = _brightness(stream) if picture else _numbers(stream, variable)
         if array.dtype.kind == "c":
             raise ValueError("the kernel is complex; save a quaternion one as (rows, columns, 4)")
-        if array.ndim > 2 and array.shape[2:] != (4,):
+        if array.ndim > 4 or (array.ndim == 3 and array.shape[2] != 4):
             raise ValueError(
                 f"the kernel has shape {array.shape}, but must be (rows, columns) "
-                "or, of quaternions, (rows, columns, 4)"
+                "or, of quaternions, (rows, columns, 4), or a grid of kernels (rows, columns, h, w)"
             )
         kernel = checks.real_array(np.atleast_2d(array), "the kernel")
         if not kernel.any():

@@ -80,13 +80,12 @@ class _Axis:
         Their weights, which are zero beyond the block.
     """
 
-    def __init__(self, n: int, count: int, k: int, boundary: str) -> None:
+    def __init__(self, n: int, count: int, k: int, boundary: str, overhang: int) -> None:
         before, after = ((k - 1) // 2, k // 2) if boundary in ("reflect", "wrap") else (0, 0)
         self.sources = source_of(np.arange(-before, n + after), n, boundary)
         self.inside = slice(before, before + n)
-        self.window = (
-            slice(k // 2, k // 2 + n) if boundary == "zero" else slice(k - 1, len(self.sources))
-        )
+        first, stop = (k // 2, k // 2 + n) if boundary == "zero" else (k - 1, len(self.sources))
+        self.window = slice(first - overhang, stop + overhang)
         rim = (k - 1) * (boundary == "unknown")
         hats = hat_weights(self.sources - rim // 2, n - rim, count)
         cells = np.minimum((hats > 0).argmax(axis=0), max(count - 2, 0))
@@ -123,14 +122,14 @@ class OverlapAdd:
     """The sum over a grid of `psfs` of each one's convolution with the input times its hat weight.
 
     The input is planes of this `size`. The border "unknown" is as "valid", but the grid spans the
-    output and not the input.
+    output and not the input. Either may keep an `overhang`: so many more lines of the full
+    convolution on each side.
     """
 
-    def __init__(self, psfs: Array, size: Shape, boundary: str) -> None:
+    def __init__(self, psfs: Array, size: Shape, boundary: str, overhang: Shape = (0, 0)) -> None:
         self._psfs, self._boundary = psfs, boundary
         self._down, self._across = (
-            _Axis(n, count, k, boundary)
-            for n, count, k in zip(size, psfs.shape[:2], psfs.shape[2:], strict=True)
+            _Axis(size[a], psfs.shape[a], psfs.shape[2 + a], boundary, overhang[a]) for a in (0, 1)
         )
         self._rows = FourierGrid((self._across.length,))
         self._transfers: dict[np.dtype[Any], Array] = {}

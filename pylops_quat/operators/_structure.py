@@ -73,6 +73,7 @@ class RealLeaf:
 Structure = Expression | QuaternionLeaf | RealLeaf
 
 _SciPyMatrix = type(aslinearoperator(np.eye(1)))
+_CHAINS = Operation.PRODUCT, Operation.MULTIPLE, Operation.SAME
 _STACKS = {
     pylops.VStack: Operation.VSTACK,
     pylops.HStack: Operation.HSTACK,
@@ -115,10 +116,17 @@ def output_shape(Op: Operator) -> Shape:
     return Op.dimsd
 
 
+def factors_of(Op: Operator) -> list[Operator]:
+    """Return the operators whose product, times a number, `Op` is."""
+    structure = structure_of(Op)
+    if isinstance(structure, Expression) and structure.operation in _CHAINS:
+        return [factor for operand in structure.operands for factor in factors_of(operand)]
+    return [Op]
+
+
 def _last_factor(Op: Operator) -> tuple[Operator, Structure | None]:
     structure = structure_of(Op)
-    outer = Operation.PRODUCT, Operation.MULTIPLE, Operation.SAME
-    if isinstance(structure, Expression) and structure.operation in outer:
+    if isinstance(structure, Expression) and structure.operation in _CHAINS:
         return _last_factor(structure.operands[0])
     return Op, structure
 

@@ -39,7 +39,7 @@ class LeastSquares:
         residual = mix(metric, z - x)
         residual -= self._pulled_back(self.model.apply(light) - self.b)
         del light
-        precondition = self._circulant_inverse(metric)
+        precondition = self._periodic_inverse(metric)
         return conjugate_gradients(normal, precondition, plane_dot, x.copy(), residual, steps, rtol)
 
     def _pulled_back(self, y: Array) -> Array:
@@ -68,20 +68,25 @@ class LeastSquares:
             system[pivot] = row
         return x
 
-    def _diagonalised(self, metric: Array) -> tuple[Array, Array, Array]:
-        """Return the metric's axes and eigenvalues, and the inverse spectrum for equal weights."""
+    def _diagonalised(self, metric: Array) -> tuple[Array, Array, float]:
+        """Return the metric's axes and eigenvalues, and the weight of typical data."""
         values, vectors = np.linalg.eigh(metric)
-        values = values.astype(self.b.dtype)[:, None, None]
         # Weights that undo a slope are about 1 in terms of the unknown.
         weight = 1.0 if self.weights is None or self.slope is not None else self.weights.mean()
-        return vectors.T, values, 1 / (weight * self.model.power(vectors.T) + values)
+        return vectors.T, values.astype(self.b.dtype)[:, None, None], float(weight)
 
-    def _circulant_inverse(self, metric: Array) -> Map:
-        frame, (axes, _, inverse) = self.model.frame, self._diagonalised(metric)
+    def _periodic_inverse(self, metric: Array) -> Map:
+        """Return the normal solve for equal weights on the frame, or else that for the spectrum."""
+        frame, aliasing = self.model.frame, self.model.aliasing
+        axes, values, weight = self._diagonalised(metric)
+        inverse = 1 / (values if aliasing else weight * self.model.power(axes) + values)
 
         def precondition(v: Array) -> Array:
             v = frame.forward(frame.embed(mix(axes, v), frame.scene))
-            v *= inverse
+            if aliasing:
+                aliasing.solve(v, 0, weight, inverse)
+            else:
+                v *= inverse
             v = frame.inverse(v)
             return mix(axes.T, v)[:, *frame.scene]
 
@@ -90,7 +95,8 @@ class LeastSquares:
     def _in_spectra(self, z: Array, metric: Array, x: Array, steps: int) -> Array:
         """Iterate on spectra along the metric's axes, which takes a third of the transforms."""
         frame, transfer = self.model.frame, self.model.transfer
-        axes, values, inverse = self._diagonalised(metric)
+        axes, values, weight = self._diagonalised(metric)
+        inverse = 1 / (weight * self.model.power(axes) + values)
         # One kernel and one weight for all channels commute with the change of axes.
         commutes = len(transfer) == 1 and (self.weights is None or len(self.weights) == 1)
 

@@ -13,15 +13,21 @@ from .kernel import Kernel
 class Convolution:
     """The `ForwardModel` of a kernel, for data of this `shape` and precision.
 
-    The border "valid" is as "unknown", but the user gets the whole scene.
+    The border "valid" is as "unknown", but the user gets the whole scene. The frame suits
+    downsampling by `factor`.
     """
 
     is_diagonal = gives_pictures = True
+    psfs = aliasing = None
 
-    def __init__(self, kernel: Kernel, boundary: str, shape: Shape, dtype: np.dtype[Any]) -> None:
+    def __init__(
+        self, kernel: Kernel, boundary: str, shape: Shape, dtype: np.dtype[Any], factor: int = 1
+    ) -> None:
         self.kernel: Any = kernel
+        self.psf = kernel.psf
         self.boundary, self._dtype, matrix = boundary, dtype, kernel.matrix
-        self.frame = Frame(shape[1:], matrix, "unknown" if boundary == "valid" else boundary)
+        border = "unknown" if boundary == "valid" else boundary
+        self.frame = Frame(shape[1:], matrix, border, factor)
         self.scene: Shape = shape[0], *(span.stop - span.start for span in self.frame.scene)
         self.window = self.frame.window if boundary == "unknown" else (...,)
         self.gain, self.column_norm = (
@@ -51,6 +57,12 @@ class Convolution:
             return np.abs(self.transfer[0]) ** 2
         gains = (np.einsum("rsij,s->rij", self.transfer, axis) for axis in axes.astype(self._dtype))
         return np.stack([(np.abs(gain) ** 2).sum(axis=0) for gain in gains])
+
+    def guess(self, b: Array) -> Array:
+        return self.frame.extend(b)
+
+    def completed(self, factor: int = 1) -> tuple["Convolution", Shape]:
+        return self, (0, 0)
 
     def tile(self, rows: slice, columns: slice) -> "Convolution":
         shape = self.scene[0], rows.stop - rows.start, columns.stop - columns.start

@@ -1,5 +1,6 @@
 """The grid on which a transform makes both the blur and the differences diagonal."""
 
+import copy
 import math
 from typing import Any
 
@@ -25,6 +26,8 @@ class Frame:
 
     The cosine transform serves a mirrored border if the kernel is symmetric too, and the Fourier
     transform serves a periodic one. Any other border becomes a margin of a periodic frame.
+    A model that supplies its own border needs no `ties` between that margin and the picture. For
+    one that downsamples, the frame is periodic and holds whole blocks of side `factor`.
 
     Attributes
     ----------
@@ -40,20 +43,33 @@ class Frame:
         Whether the margins must follow from the picture, as zeros or as its mirror image.
     """
 
-    def __init__(self, size: Shape, kernel: Array, boundary: str) -> None:
+    def __init__(
+        self, size: Shape, kernel: Array, boundary: str, factor: int = 1, *, ties: bool = True
+    ) -> None:
         sides = kernel.shape[-2:]
-        self.boundary = "reflect" if sides == (1, 1) else boundary
-        self.periodic = not (self.boundary == "reflect" and _is_symmetric(kernel))
+        self.boundary = boundary if sides != (1, 1) else "reflect" if factor == 1 else "unknown"
+        self.periodic = not (self.boundary == "reflect" and factor == 1 and _is_symmetric(kernel))
         self.padded = self.periodic and self.boundary != "wrap"
-        self.tied = self.padded and self.boundary != "unknown"
+        self.tied = ties and self.padded and self.boundary != "unknown"
         reach = [n + (k - 1) * self.padded for n, k in zip(size, sides, strict=True)]
         before = [(k - 1) // 2 * self.padded for k in sides]
-        self.shape = tuple(scipy.fft.next_fast_len(n, True) if self.padded else n for n in reach)
-        self._grid = FourierGrid(self.shape)
+        fast = (factor * scipy.fft.next_fast_len(-(-n // factor), True) for n in reach)
         inside = tuple(slice(a, a + n) for a, n in zip(before, size, strict=True))
+        self._place(tuple(fast if self.padded else reach), inside)
+        if self.boundary == "unknown":
+            self.scene = tuple(slice(0, n) for n in reach)
+
+    def _place(self, shape: Shape, inside: tuple[slice, ...]) -> None:
+        self.shape, self._grid, self.scene = shape, FourierGrid(shape), inside
         self.window: tuple[Any, ...] = (..., *inside)
-        self.scene = inside if self.tied else tuple(slice(0, n) for n in reach)
-        self._margins = [(s.start, n - s.stop) for s, n in zip(inside, self.shape, strict=True)]
+        self._margins = [(s.start, n - s.stop) for s, n in zip(inside, shape, strict=True)]
+
+    def coarser(self, factor: int) -> "Frame":
+        """Return the frame of the blocks of this side that tile the picture."""
+        frame = copy.copy(self)
+        inside = tuple(slice(s.start // factor, s.stop // factor) for s in self.window[1:])
+        frame._place(tuple(n // factor for n in self.shape), inside)  # noqa: SLF001
+        return frame
 
     def extend(self, planes: Array, mode: Any = None) -> Array:
         """Return planes of the picture's size on the frame, continued as the boundary suggests."""

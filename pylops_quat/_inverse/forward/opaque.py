@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from ..._typing import Array
+from ..._typing import Array, Shape
 from ..planes import plane_dot
 from .convolution import Convolution
 from .frame import Frame
@@ -21,6 +21,7 @@ class Opaque:
 
     window: tuple[Any, ...] = (...,)
     is_diagonal = False
+    psf = psfs = aliasing = None
 
     def __init__(self, probe: Probe, dtype: np.dtype[Any]) -> None:
         self._probe, self._dtype, self.scene = probe, dtype, probe.x.shape
@@ -48,6 +49,12 @@ class Opaque:
 
     def power(self, axes: Array) -> Array:
         return self._power
+
+    def guess(self, b: Array) -> Array:
+        return np.zeros(self.scene, b.dtype)
+
+    def completed(self) -> tuple["Opaque", Shape]:
+        return self, (0, 0)
 
     def tile(self, rows: slice, columns: slice) -> Convolution:
         kernel: Any = self._probe.kernel_near(rows, columns) or self.kernel

@@ -4,14 +4,17 @@ A row of a convolution is its kernel, and one product with white noise tells whe
 gives all the other rows. So it does not matter how the operator was composed, or who wrote it.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array, Shape
-from ..planes import Map
+from ..planes import Map, plane_dot
 from .convolution import Convolution
+from .downsampled import blur_model
 from .kernel import Kernel, trimmed
+from .model import ForwardModel
 
 # Errors relative to the largest datum: that of single precision, and that of a mere resemblance.
 _EXACT, _ALIKE = 1e-5, 0.15
@@ -27,8 +30,6 @@ class Probe:
     ----------
     seen : ndarray of bool
         The data that depend on the scene. A mask leaves the others at zero.
-    kernel : Kernel or None
-        That of the convolution which the map resembles near its centre.
     """
 
     def __init__(self, apply: Map, apply_adjoint: Map, scene: Shape) -> None:
@@ -38,7 +39,26 @@ class Probe:
         self.y = apply(self.x)
         self.seen = self.y != 0
         self._margins = np.subtract(scene, self.y.shape)[1:]
-        self.kernel = self.kernel_near(*(slice(0, n) for n in self.y.shape[1:]))
+
+    @functools.cached_property
+    def kernel(self) -> Kernel | None:
+        """That of the convolution which the map resembles near its centre."""
+        return self.kernel_near(*(slice(0, n) for n in self.y.shape[1:]))
+
+    def multiple_of(
+        self, blur: Kernel | Array, boundary: str, factor: int, dtype: np.dtype[Any]
+    ) -> ForwardModel | None:
+        """Return the multiple of this `blur_model` that the map is where `seen`, if any."""
+        model = blur_model(blur, boundary, self.y.shape, dtype, factor)
+        if model.scene != self.x.shape or len(model.kernel.matrix) > len(self.x):
+            return None
+        y = model.apply(self.x) * self.seen
+        # Rounded, so that the kernels of a plain operator come back as they were.
+        ratio = float(f"{plane_dot(y, self.y) / (plane_dot(y, y) or 1):.6g}")
+        if not self._matches(ratio * y, np.s_[:], _EXACT) or not model.kernel.keeps_mean:
+            return None
+        blur = Kernel(ratio * blur.weights) if isinstance(blur, Kernel) else ratio * blur
+        return blur_model(blur, boundary, self.y.shape, dtype, factor)
 
     def convolution(self, dtype: np.dtype[Any]) -> Convolution | None:
         """Return the convolution that the map is wherever data are `seen`, if there is one."""

@@ -15,7 +15,7 @@ from ...regularization._priors import Prior
 from ..fidelity.term import DataTerm
 from ..planes import mix, quaternion_parts
 from . import admm_loops as loops
-from .data_step import RELAXATION, SPLIT, DiagonalStep, IterativeStep
+from .data_step import RELAXATION, SPLIT, DiagonalStep, step_for
 
 # Nonnegativity binds at few pixels, and a full penalty parameter would hold back all the others.
 _LOOSE = 0.25
@@ -73,8 +73,7 @@ class ADMM:
         self.differences = scale.astype(dtype), group, *frame.penalised(dtype)
         down, across = (np.outer(scale, 2 * np.sin(a / 2)) ** 2 for a in frame.frequencies())
         laplacian = down.astype(dtype), across.astype(dtype)
-        kind: Any = DiagonalStep if data.model.is_diagonal else IterativeStep
-        self.data_step: DiagonalStep = kind(data, self.rotation, laplacian)
+        self.data_step: DiagonalStep = step_for(data.model)(data, self.rotation, laplacian)
 
         self.x = self.data_step.start(data)
         self.local = self._local_weights()

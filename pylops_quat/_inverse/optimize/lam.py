@@ -100,6 +100,8 @@ def choose_lam(problem: InverseProblem) -> tuple[float, Noise]:
             # Rings around clipped lights are cut off in the end, and say nothing against `lam`.
             lights = clipped(encoded, 0.0)[0].any(axis=1, keepdims=True)
             near = scipy.ndimage.maximum_filter(lights, (1, 1, *(2 * k for k in matrix.shape[2:])))
+            for axis in 2, 3:  # The scene may be larger or finer than the data.
+                near = near.take(np.arange(n := x.shape[axis]) * near.shape[axis] // n, axis)
             x = np.where(near, x.clip(0, data.white), x)
         return x, residual
 
@@ -120,7 +122,8 @@ def _tiles(data: DataTerm) -> list[DataTerm]:
     # With the margins that the kernel needs, a tile then has a length that transforms quickly.
     reach = [max(_TILE_SIDE, 2 ** (4 * k).bit_length()) for k in kernel.shape[-2:]]
     sides = [min(n, r - k + 1) for n, r, k in zip(size, reach, kernel.shape[-2:], strict=True)]
-    if b[0].size <= _TILES * sides[0] * sides[1]:
+    # A tile has one kernel, which is several times quicker than a grid of them.
+    if b[0].size <= (_TILES if data.model.psfs is None else 1) * sides[0] * sides[1]:
         return [data]
     spans = (
         [slice(a, a + side) for a in np.linspace(0, n - side, -(-n // side), dtype=int)]
