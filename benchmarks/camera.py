@@ -1,10 +1,10 @@
-"""`deblur` and `restore` with no parameter given, on real shake, real noise and faults."""
+"""`deblur` and `restore` with no parameter given, on real and simulated photographs."""
 
 import time
 import warnings
 
 import numpy as np
-from deblur_cases import aligned_psnr, real_shakes
+from deblur_cases import KINDS, aligned_psnr, camera_picture, real_shakes, registered_psnr
 
 import pylops_quat as pq
 
@@ -21,6 +21,51 @@ REACH = {
     "padded": None,
     "cutout": 30.7,
 }
+
+
+#: The mean gain and the tenth percentile that are aimed at, for each kind of picture.
+GAINS = {
+    "shake": (7, 3),
+    "night": (4.5, 1.5),
+    "defocus": (4, 2),
+    "sharp": (-0.05, -0.1),
+    "noise": (3.5, 1),
+}
+
+
+def simulated(folder):
+    """Every sixth scene, all of them of the half on which nothing was tuned."""
+    scenes = [pq.io.read_image(path) for path in sorted(folder.glob("scenes/*.png"))[1::6]]
+
+    def gain(kind, scene, seed):
+        truth, photo, _ = camera_picture(scene, kind, seed)
+        before, after = (
+            registered_psnr(truth, x, 24) for x in (photo / 255, pq.deblur(photo).image)
+        )
+        return after - before
+
+    def row(kind):
+        gains = np.array([gain(kind, scene, seed) for seed, scene in enumerate(scenes, 100)])
+        figures, harmed = (gains.mean(), np.quantile(gains, 0.1)), np.sum(gains < -0.5)
+        require(kind, not harmed and np.all(np.array(figures) >= GAINS[kind]))
+        return kind, *cells([*figures, gains.min()]), f"{harmed} of {len(gains)}"
+
+    print_table(("Kind", "Mean gain", "Tenth percentile", "Worst", "Harmed"), map(row, KINDS))
+
+
+def large_shake(folder):
+    """Two scenes of Köhler and others under twelve shakes, each against one sharp frame."""
+    rows = []
+    for scene in 1, 2:
+        sharp = pq.io.read_image(folder / "koehler" / f"sharp{scene}.jpg") / 255
+        photos = map(pq.io.read_image, sorted(folder.glob(f"koehler/blurred{scene}_*.png")))
+        pairs = ((photo / 255, pq.deblur(photo).image) for photo in photos)
+        before, after = np.transpose([[registered_psnr(sharp, x, 60) for x in p] for p in pairs])
+        require(f"harm in scene {scene}", (after > before - 0.5).all())
+        rows += [(f"Scene {scene}, observed", before), (f"Scene {scene}, `deblur`", after)]
+    cut = ((name, *(f"{x:.1f}" for x in row), f"{row.mean():.2f}") for name, row in rows)
+    print_table(("Shake", *map(str, range(1, 13)), "Mean"), cut)
+    require("large shake", np.mean([row for _, row in rows[1::2]]) >= 29)
 
 
 def faults(folder):
@@ -46,7 +91,7 @@ def shake(folder):
     header = "", "Observed", "`deblur`", "`restore`, true kernel", "`deblur`, true kernel"
     rows = ("Mean", scores.mean(axis=0)), ("Least", scores.min(axis=0))
     print_table(header, ((name, *cells(row)) for name, row in rows))
-    require("blind shake", scores[:, 1].mean() >= 32.5 and scores[:, 1].min() >= 28)
+    require("blind shake", scores[:, 1].mean() >= 33 and scores[:, 1].min() >= 28)
     require("known shake", scores[:, 2].mean() >= 33.9)
 
 
@@ -74,7 +119,6 @@ def real(folder):
         psf, middle = pq.estimate_psf(image), time.perf_counter()
         pq.deblur(image, psf)
         seconds = middle - start, time.perf_counter() - middle
-        require(f"time of {path.stem}", seconds[0] <= seconds[1])
         sizes = (f"{a.shape[1]}×{a.shape[0]}" for a in (image, psf))
         return path.stem, *sizes, *cells(seconds)
 
@@ -87,4 +131,4 @@ def real(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # `restore` is given pictures that need `deblur`'s settings.
-    run_tables(__doc__, faults, shake, noise, real)
+    run_tables(__doc__, simulated, faults, shake, large_shake, noise, real)

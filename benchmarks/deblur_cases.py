@@ -4,8 +4,12 @@ import itertools
 
 import numpy as np
 import scipy.ndimage
+import skimage.filters
 from camera_cases import as_jpeg, decoded, eight_bits, encoded
 from restore_cases import observe
+from skimage.registration import phase_cross_correlation
+
+import pylops_quat as pq
 
 
 def real_shakes(folder):
@@ -38,6 +42,14 @@ def aligned_psnr(sharp, picture, rim=15, reach=5):
     return float(-10 * np.log10(min(map(error, itertools.product(*near)))))
 
 
+def registered_psnr(sharp, picture, rim):
+    """`aligned_psnr` for a picture that may lie as far as `rim` from the `sharp` one."""
+    grey = [np.atleast_3d(x).mean(axis=2) for x in (sharp, picture)]
+    window = skimage.filters.window("hann", grey[0].shape)
+    shift = phase_cross_correlation(*((x - x.mean()) * window for x in grey), normalization=None)[0]
+    return aligned_psnr(sharp, np.roll(picture, shift.astype(int), (0, 1)), rim, reach=1)
+
+
 def shake(extent, rng):
     """The kernel of a hand that drifts and turns, over `extent` pixels on its longer side."""
     turns = scipy.ndimage.gaussian_filter1d(rng.standard_normal((2, 2000)), 110, mode="wrap")
@@ -63,3 +75,46 @@ def photograph(scene, kernel, noise, quality=None, lamps=0, seed=0):
     deviation = 0.93 * noise / 255 * np.sqrt(np.maximum(blurred, 0) / 0.22 + 0.01)
     picture = eight_bits(encoded(blurred + deviation * rng.standard_normal(blurred.shape)))
     return eight_bits(encoded(truth)), as_jpeg(picture, quality) if quality else picture
+
+
+#: What may befall a simulated photograph.
+KINDS = "shake", "night", "defocus", "sharp", "noise"
+
+
+def camera_picture(scene, kind, seed=0):
+    """The truth, a simulated camera's picture of a uint8 `scene`, and the kernel.
+
+    Light is blurred, counted with shot noise behind a Bayer filter, interpolated and clipped. Every
+    other picture is a JPEG file. At "night" the scene is dim, and has lamps far above white.
+    """
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    light, kernel = decoded(scene / 255), np.ones((1, 1))
+    if kind == "night":
+        lamps = np.zeros_like(light)
+        places = rng.integers(0, light.shape[:2], (rng.integers(10, 36), 2))
+        for place in places:
+            lamps[*place] = np.exp(rng.uniform(1.5, 5.5)) * rng.uniform(0.5, 1, 3)
+        light = light**1.4 / 4 + scipy.ndimage.gaussian_filter(lamps, (0.8, 0.8, 0))
+    if kind in ("shake", "night"):
+        kernel = shake(rng.uniform(8, 28), rng)
+    if kind == "defocus":
+        kernel = pq.psf.disk(rng.uniform(2.5, 7))
+    if kernel.size > 1:  # The lens softens any blur.
+        kernel = scipy.ndimage.gaussian_filter(np.pad(kernel, 1), 0.4)
+    truth, light = observe(light, kernel, 0)
+    electrons = np.exp(rng.uniform(3.5, 6) if kind == "noise" else rng.uniform(7.5, 10.5))
+    noise = np.sqrt(light.clip(0) * electrons + 4) / electrons * _bayer_noise(light.shape, rng)
+    picture = eight_bits(encoded(light + noise))
+    if rng.random() < 0.5:
+        picture = as_jpeg(picture, int(rng.integers(88, 98)))
+    return encoded(truth.clip(0, 1)), picture, kernel
+
+
+def _bayer_noise(shape, rng):
+    """White noise at the sites of each colour, and the mean of the nearest sites between them."""
+    colours = np.add(*np.indices(shape[:2]) % 2)[..., None] == np.arange(3)
+    noise = rng.standard_normal(shape)
+    sums, counts = (
+        scipy.ndimage.uniform_filter(a, (3, 3, 1)) for a in (colours * noise, colours * 1.0)
+    )
+    return np.where(colours, noise, sums / counts)

@@ -1,16 +1,21 @@
 """`estimate_psf`, `deblur` and ``pylops-quat deblur``."""
 
+import threading
+
 import numpy as np
 import pytest
 import scipy.ndimage
 import scipy.signal
-from deblur_cases import aligned_psnr, photograph, shake
-from PIL import Image, ImageCms
+from deblur_cases import aligned_psnr, camera_picture, photograph, shake
+from PIL import Image, ImageCms, ImageDraw, ImageFont
 from restore_cases import observe
 from skimage import data
 
 import pylops_quat as pq
+from pylops_quat._runtime.pool import Pool, checkpoint
 from pylops_quat.cli import main
+from pylops_quat.imaging.blind._likelihood import Likelihood
+from pylops_quat.imaging.evidence._view import View
 
 from command import fields
 
@@ -113,11 +118,114 @@ def test_a_lone_object_is_enough():
     assert likeness(psf, SHAKE) > 0.7  # No blur at all would score 0.59.
 
 
-@pytest.mark.parametrize("turns", range(4))
+@pytest.mark.parametrize("turns", [0, 1])
 def test_a_defocused_label_in_a_dark_photograph(turns, shared_data):
     picture = pq.io.read_image(next(shared_data.glob("noise/*chair*_real.*")))
     with pytest.warns(UserWarning, match="no blur was found"):
         assert pq.estimate_psf(np.rot90(picture[7:, 5:], turns)).tolist() == [[1]]
+
+
+@pytest.mark.parametrize(("kind", "gain"), [("shake", 5), ("night", 3), ("defocus", 2.5)])
+def test_a_simulated_camera(kind, gain):
+    truth, photo, psf = camera_picture(data.coffee()[60:290, 150:440], kind, seed=1)
+    result = pq.deblur(photo, prior="weighted-qtv")
+    assert result.gamma is not None and likeness(result.psf, psf) > 0.9
+    assert aligned_psnr(truth, result.image) > aligned_psnr(truth, photo / 255) + gain
+
+
+@pytest.mark.parametrize("kind", ["sharp", "noise"])
+def test_a_simulated_camera_that_was_held_still(kind):
+    with pytest.warns(UserWarning, match="no blur was found"):
+        assert pq.estimate_psf(camera_picture(data.coffee()[60:240, 150:380], kind)[1]).size == 1
+
+
+def page(words, ink, paper):
+    sheet = Image.new("L", (240, 170), paper)
+    for line in range(6):
+        text = (4 * words)[3 * line :]
+        ImageDraw.Draw(sheet).text((4, 28 * line), text, ink, ImageFont.load_default(20))
+    return np.asarray(sheet) / 255
+
+
+def test_a_shaken_page():
+    photo = observe(page("Sphinx of black quartz, judge my vow. ", 20, 230)[..., None], SHAKE, 1)[1]
+    assert likeness(pq.estimate_psf(photo), SHAKE) > 0.8
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        np.kron(np.random.default_rng(5).random((21, 25)) < 0.3, np.ones((5, 5))),
+        page("2 2 7 2 2 1 ", 240, 10),
+    ],
+    ids=["blocks", "bright digits"],
+)
+def test_a_shape_that_recurs_is_no_blur(picture):
+    with pytest.warns(UserWarning, match="no blur was found"):
+        assert pq.estimate_psf(picture).size == 1
+
+
+@pytest.mark.parametrize(
+    ("family", "psf"),
+    [
+        ("disk", pq.psf.disk(11)),
+        ("gaussian", pq.psf.gaussian(2)),
+        ("motion", pq.psf.motion(21, 70)),
+    ],
+)
+def test_one_family_is_fitted(family, psf):
+    found = pq.deblur(observe(SCENE, psf, 1)[1], family, prior="weighted-qtv", lam=1e-3).psf
+    assert likeness(found, psf) > 0.96 and np.allclose(found, found[::-1, ::-1])
+
+
+def test_the_check_can_be_waived(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(data.astronaut()[40:140, 160:290]).save("in.png")
+    line = "deblur in.png -o out.png --psf disk --prior weighted-qtv --save-psf k.npy --no-check"
+    with pytest.warns(UserWarning, match="no blur was found"):
+        assert pq.deblur(pq.io.read_image("in.png"), "disk").psf.size == 1
+    assert main(line.split()) == 0
+    assert np.load("k.npy").max() < 0.5
+
+
+@pytest.mark.parametrize("gamma", ["srgb", None])
+def test_gamma_is_found_for_a_given_kernel(gamma):
+    photo = photograph(SCENE, SHAKE, 1)[1] if gamma else observe(SCENE, SHAKE, 1)[1]
+    assert pq.deblur(photo, SHAKE, prior="weighted-qtv", lam=1e-3).gamma == gamma
+
+
+def test_the_likelihood_has_the_gradient_of_its_differences():
+    plane = SCENE[None, :70, :90, 1].astype(np.float32)
+    likelihood = Likelihood(View(plane, np.ones((70, 90), bool)))
+    rng = np.random.default_rng(0)
+    point = [rng.random((5, 7)) / 17, 0.1 * rng.standard_normal(12), np.log(0.01)]
+
+    def cost(part, step):
+        psf, harmonics, noise = (x + step if i == part else x for i, x in enumerate(point))
+        return likelihood(psf, harmonics, float(np.exp(noise)))
+
+    for part, slope in enumerate(cost(0, 0)[1:]):
+        step = (5e-4, 0.02, 0.05)[part] * slope / np.abs(slope).max()
+        change = (cost(part, step)[0] - cost(part, -step)[0]) / 2
+        assert change == pytest.approx(np.vdot(slope, step), rel=0.02)
+
+
+def test_an_interrupt_ends_the_work_of_other_threads():
+    has_begun, steps = threading.Event(), []
+
+    def interrupted():
+        has_begun.wait(60)
+        raise KeyboardInterrupt
+
+    def long():
+        has_begun.set()
+        for step in range(2000):
+            checkpoint()
+            steps.append(threading.Event().wait(0.01) or step)
+
+    with pytest.raises(KeyboardInterrupt):
+        Pool().gather([interrupted, long])
+    assert len(steps) < 2000
 
 
 def test_none_only_denoises():

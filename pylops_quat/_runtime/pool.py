@@ -12,6 +12,21 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
+_running_task: contextvars.ContextVar["_Task"] = contextvars.ContextVar("running_task")
+
+
+class _Abandoned(BaseException):
+    """Ends a call whose result nobody awaits any more."""
+
+
+def checkpoint() -> None:
+    """End a long call on a thread of the pool, if its caller has failed or been interrupted.
+
+    Only the main thread hears Ctrl-C, and it must wait for the others.
+    """
+    if (task := _running_task.get(None)) is not None and task.is_abandoned:
+        raise _Abandoned
+
 
 class _Task:
     """A call that is made at most once, by the first thread that comes to it."""
@@ -19,7 +34,9 @@ class _Task:
     def __init__(self, call: Callable[[], Any]) -> None:
         self._unclaimed = [call]
         self._context = contextvars.copy_context()  # It holds NumPy's error state.
+        self._context.run(_running_task.set, self)
         self._running = threading.Lock()
+        self.is_abandoned = False
         self.result: Any = None
         self.error: BaseException | None = None
 
@@ -58,10 +75,12 @@ class Pool:
                 if task.error is not None:
                     break
         finally:
+            for task in tasks:
+                task.is_abandoned = True
             for task in tasks:  # No thread may still write to the caller's arrays.
                 task.close()
         for task in tasks:
-            if task.error is not None:
+            if task.error is not None and not isinstance(task.error, _Abandoned):
                 raise task.error
         return [task.result for task in tasks]
 

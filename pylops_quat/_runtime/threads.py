@@ -18,7 +18,7 @@ from typing import Any
 import numba
 import threadpoolctl
 
-from .pool import Pool
+from .pool import Pool, checkpoint
 
 # Bytes a thread must stream to repay its waking, which takes 20 to 50 microseconds.
 _BYTES_PER_THREAD = 2**20
@@ -59,11 +59,16 @@ def run(function: Callable[..., Any], count: int, nbytes: int, *args: Any) -> li
 def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """List what `map` would yield, with the calls shared among the threads."""
     calls = list(zip(*arguments, strict=True))
+    results: list[Any] = [None] * len(calls)
+    waiting = iter(range(len(calls)))  # Calls differ in length, so each thread takes the next.
 
-    def piece(start: int, stop: int) -> list[Any]:
-        return list(itertools.starmap(function, calls[start:stop]))
+    def work(*_: int) -> None:
+        for index in waiting:
+            checkpoint()
+            results[index] = function(*calls[index])
 
-    return list(itertools.chain(*run(piece, len(calls), sys.maxsize)))
+    run(work, len(calls), sys.maxsize)
+    return results
 
 
 @contextlib.contextmanager

@@ -31,9 +31,11 @@ def add_parser(commands: Any) -> None:
         default=["auto"],
         nargs="+",
         metavar="BLUR",
-        help=f"a known blur, in place of the estimate: {BLURS}. Give none to only denoise",
+        help=f"disk, gaussian or motion to estimate a blur of that family alone; a known blur: "
+        f"{BLURS}; or none to only denoise",
     )
     add("--size", type=int, metavar="N", help="look for a blur of at most N pixels (default: auto)")
+    add("--no-check", action="store_true", help="use the best estimate even if it is in doubt")
     kernel = "save the kernel as .npy, .txt, .csv, .png or .tif (a grid as .npy), or in a folder"
     add("--save-psf", metavar="PATH", help=kernel)
     add_model(parser, prior="nonlocal", gamma="auto", loss="robust")
@@ -52,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 def _deblur(args: argparse.Namespace) -> Report:
     from ..imaging._deblur import deblur
 
-    result, report = process(args, deblur, size=args.size)
+    result, report = process(args, deblur, size=args.size, check=not args.no_check)
     if args.save_psf is not None:
         _write_kernel(args.save_psf, result.psf if result.psfs is None else result.psfs)
     return report

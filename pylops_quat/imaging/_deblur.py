@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from .._typing import Array
-from ._gamma import likeliest_gamma
 from ._model import observation
 from ._photo import Photo
 from ._restore import RestoreResult, is_denoiser, restore
-from .blind._estimate import estimate_psf
+from .blind._encodings import GAMMAS
+from .blind._estimate import find_blur, likeliest_gamma
+from .blind._shapes import FAMILIES
 
 # An estimate has been fitted to the picture, so the picture understates its error.
 _ESTIMATE_LAM = 2
@@ -24,6 +25,7 @@ def deblur(
     psf: Any = "auto",
     *,
     size: int | None = None,
+    check: bool = True,
     prior: str | Callable[[Array, float], Any] = "nonlocal",
     gamma: float | str | None = "auto",
     loss: str = "robust",
@@ -40,15 +42,17 @@ def deblur(
     ----------
     image : array_like
         Grey or RGB, with or without alpha, as for `restore`.
-    psf : "auto", None, or a blur as for `restore`, optional
-        "auto" estimates the kernel. None removes noise alone.
+    psf : "auto", "disk", "gaussian", "motion", None, or a blur as for `restore`, optional
+        "auto" estimates the kernel. The next three estimate a blur of that family alone: a defocus,
+        a soft lens or a straight streak. None removes noise alone.
     size : int, optional
         The largest side that the estimated kernel may have. The default is to find it.
+    check : bool, optional
+        With False, the best kernel is used even if the picture does not bear it out.
     prior : str or callable, optional
         As for `restore`. "weighted-qtv" is faster, and leaves less detail.
     gamma : "auto", "srgb", float or None, optional
-        As for `restore`. "auto" is "srgb" if the picture fits a blur of linear light better than a
-        blur of its values, 1.5 if it does so narrowly, and otherwise None.
+        As for `restore`. "auto" is whichever of "srgb", 1.5 and None the picture fits best.
     loss, mask, channel_axis, show, **options : optional
         As for `restore`, which also gets any other keyword, such as `noise` or `lam`. With an
         estimated kernel, the default `lam` of the non-local prior or a denoiser is 2.
@@ -81,8 +85,12 @@ def deblur(
     """
     shared = {"mask": mask, "channel_axis": channel_axis, "show": show}
     takes_denoiser = is_denoiser(prior)
-    if _is_auto(psf):
-        psf = estimate_psf(image, size, **shared)
+    if isinstance(psf, str) and psf in ("auto", *FAMILIES):
+        family, gammas = None if psf == "auto" else psf, GAMMAS if _is_auto(gamma) else [gamma]
+        photo = Photo(image, channel_axis, mask)
+        found = find_blur(photo, size, family, gammas, check=check, show=show)
+        psf, gamma = found.psf, found.gamma
+        del photo  # The restoration needs its memory.
         if psf.size == 1 and not options.get("noise"):
             lam = _NEXT_TO_NOTHING * Photo(image, channel_axis, mask).unit
             return dataclasses.replace(restore(image, None, lam=lam, **shared), psf=psf)

@@ -2,35 +2,13 @@
 
 import dataclasses
 
-from .._inverse.fidelity.robust import clipped
 from .._inverse.fidelity.term import DataTerm
 from .._inverse.fidelity.transfer import transfer_curve
-from .._inverse.forward.model import ForwardModel
 from .._inverse.noise.white import clean_noise
 from .._inverse.noise.zeros import floor_at_zeros
-from .._runtime.threads import serial_blas
-from ._model import data_term
-from ._photo import Photo
 
 # Twice the logarithm of the likelihood ratio by which the two floors must differ.
 _EVIDENCE = 4.0
-
-# A camera's tone curve is flatter than sRGB in the highlights. Where linear light wins by less than
-# this ratio, an exponent between the two encodings serves best.
-_NARROW, _BETWEEN = 1.12, 1.5
-
-
-def likeliest_gamma(photo: Photo, model: ForwardModel) -> float | str | None:
-    """Return the `gamma` under which `model` best explains a picture."""
-    data = data_term(photo, model)
-    if photo.constant or model.kernel is None or data.is_pointwise:
-        return None
-    with serial_blas():
-        advantage = linear_advantage(data)
-    if advantage is None:
-        # Clipped lights that leave no part of a picture to judge by are the mark of a camera.
-        return "srgb" if clipped(data.b, 0.0)[0].any() else None
-    return None if advantage <= 1 else _BETWEEN if advantage < _NARROW else "srgb"
 
 
 def linear_advantage(data: DataTerm) -> float | None:

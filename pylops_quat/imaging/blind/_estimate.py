@@ -1,23 +1,22 @@
 """The point spread function of a photograph, from the photograph alone."""
 
-import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ... import _checks as checks
-from ..._inverse.fidelity.transfer import transfer_curve
+from ..._inverse.forward.model import ForwardModel
 from ..._pixels import warn
-from ..._progress import Progress, progress
-from ..._runtime.threads import each, serial_blas
+from ..._progress import progress
+from ..._runtime.threads import serial_blas
 from ..._typing import Array
 from .._photo import Photo
-from ..evidence._periodogram import Periodogram
-from ..evidence._support import framed, no_blur, variants
+from ..evidence._support import no_blur, spread
 from ..evidence._view import View
-from ._pyramid import coarse_to_fine
-from ._shapes import ideal_shape
-from ._verdict import is_credible
+from ._encodings import GAMMAS, Encodings, Gamma
+from ._judge import LENS, Candidate, Judge
+from ._search import Search, likeliest_encoding
 
 # A kernel is sought up to this far from its centroid, and up to this share of the shorter side.
 _REACH, _SHARE = 100, 1 / 7
@@ -25,15 +24,12 @@ _REACH, _SHARE = 100, 1 / 7
 # A smaller picture has too few edges and frequencies to go by.
 _LEAST_SIDE = 48
 
-# The kernels of so many of the finest scales are checked. A coarser one is too thick, which its
-# bands hardly show, so each step back discounts its evidence.
-_SCALES, _HANDICAP = 3, 0.93
-
 
 def estimate_psf(
     image: Any,
     size: int | None = None,
     *,
+    check: bool = True,
     mask: Any = None,
     channel_axis: int | None = -1,
     show: bool | None = None,
@@ -47,6 +43,8 @@ def estimate_psf(
     size : int, optional
         The largest side that the kernel may have. The default is to find it, up to 201 pixels or
         2/7 of the picture's shorter side.
+    check : bool, optional
+        With False, the best kernel is returned even if the picture does not bear it out.
     mask, channel_axis, show : optional
         As for `restore`.
 
@@ -59,18 +57,23 @@ def estimate_psf(
     Warns
     -----
     UserWarning
-        If no kernel is borne out by the picture. The result is then ``[[1]]``.
+        If no kernel is borne out by the picture. The result is then ``[[1]]``, and the warning
+        says what to try.
 
     Notes
     -----
-    From coarse to fine, a sketch with few nonzero quaternion gradients alternates with the kernel
-    that best maps it to the picture. That is done on the values as stored and in linear light, and
-    the picture's power spectrum decides among the results.
+    Candidates come from searches from coarse to fine in supports of several sizes, from the streaks
+    of lights, and from disks, Gaussians and straight streaks. One judge weighs them and no blur, by
+    the picture's power spectrum and by a trial restoration.
 
     References
     ----------
     .. [1] L. Xu, S. Zheng and J. Jia, "Unnatural L0 sparse representation for natural image
        deblurring", CVPR 2013.
+    .. [2] A. Levin, Y. Weiss, F. Durand and W. Freeman, "Efficient marginal likelihood optimization
+       in blind deconvolution", CVPR 2011.
+    .. [3] Z. Hu, S. Cho, J. Wang and M.-H. Yang, "Deblurring low-light images with light streaks",
+       CVPR 2014.
 
     Examples
     --------
@@ -80,40 +83,66 @@ def estimate_psf(
     >>> int(np.sum(psf > psf.max() / 2))
     9
     """
+    return find_blur(Photo(image, channel_axis, mask), size, check=check, show=show).psf
+
+
+def find_blur(
+    photo: Photo,
+    size: Any,
+    family: str | None = None,
+    gammas: Sequence[Gamma] = GAMMAS,
+    *,
+    check: bool,
+    show: bool | None,
+) -> Candidate:
+    """Return the likeliest blur, of a `family` or of any kind, or warn and return no blur."""
     size = None if size is None else checks.integer(size, "size", at_least=3)
-    photo = Photo(image, channel_axis, mask)
-    view = View.of(photo)
-    side = min(view.usable.shape)
-    if photo.constant or side < _LEAST_SIDE or view.usable.sum() < _LEAST_SIDE**2:
-        return _none_found("is too flat or too small to show a blur")
+    if not _can_show_blur(photo):
+        return _none_found("the picture is too flat or too small to show one; give psf")
+    views = Encodings(photo, gammas)
+    if check and views.grey(gammas[-1]).is_drawn():
+        return _none_found("the picture has edges that are sharper than any lens leaves them")
+    side = min(views.stored.usable.shape)
     room = reach = min(_REACH, int(_SHARE * side))
     if size is not None:
-        # The coarse scales overshoot, and would go astray if they were held to the size.
         reach = min((size - 1) // 2, side // 3)
         room = min(3 * reach // 2 + 2, side // 3)
-    view = view.filled()
-    views = view, view.decoded(transfer_curve("srgb", photo.white))
     with serial_blas(), progress(show, "estimating the blur") as report:
-        found = each(functools.partial(_best_kernel, room=room, reach=reach, report=report), views)
-    if not any(found):
-        return _none_found("seems sharp, or no single kernel explains its blur")
-    _, psf = max(filter(None, found), key=lambda candidate: candidate[0])
-    return psf / psf.sum(dtype=np.float64)
+        (best, evidence), judge = Search(views, reach, room, report).best(family)
+        if not check or judge.is_credible(best, evidence):
+            return Candidate(best.psf / best.psf.sum(dtype=np.float64), best.gamma)
+    if spread(best.psf) < LENS or evidence.total < 0:
+        if family is not None:
+            return _none_found(f"the picture shows no {family} blur; leave psf out to try any kind")
+        return _none_found(
+            "the picture seems sharp. If only a part is blurred, crop to that; if the blur is over "
+            f"{2 * reach + 1} pixels long, give a larger size"
+        )
+    rows, columns = best.psf.shape
+    return _none_found(
+        f"the best kernel, of {columns}×{rows} pixels, is in doubt. To use it anyway, give "
+        "check=False (--no-check)"
+    )
 
 
-def _best_kernel(view: View, room: int, reach: int, report: Progress) -> tuple[float, Array] | None:
-    """Return the evidence for the likeliest kernel and that kernel, if it is credible."""
-    window = view.busiest(Periodogram.SIDE)
-    spectrum = Periodogram(window)
-    scales = coarse_to_fine(view, room, report)[::-1][:_SCALES]
-    fits = [(k, level) for level, psf in enumerate(scales) for k in variants(framed(psf, 0, reach))]
-    psf, _ = max(fits, key=lambda fit: spectrum.evidence(fit[0]) * _HANDICAP ** fit[1])
-    shape = ideal_shape(psf, reach, spectrum)
-    if all(gain(shape) > gain(psf) for gain in (spectrum.evidence, spectrum.fall)):
-        psf = shape
-    return (spectrum.evidence(psf), psf) if is_credible(psf, window, spectrum) else None
+def likeliest_gamma(photo: Photo, model: ForwardModel) -> Gamma:
+    """Return the `gamma` under which a known blur best explains a picture."""
+    weights = None if model.kernel is None else model.kernel.weights
+    # Only a blur of light is nonnegative, and keeps the channels apart.
+    if weights is None or weights.shape[-1] == 4 or weights.min() < 0 or weights[..., 0].size == 1:
+        return None
+    if not _can_show_blur(photo):
+        return None
+    psf, views = weights.sum(axis=-1) / weights.sum(), Encodings(photo)
+    with serial_blas():
+        return likeliest_encoding(Judge(views, psf), Candidate(psf, None), GAMMAS).candidate.gamma
 
 
-def _none_found(reason: str) -> Array:
-    warn(f"no blur was found: the picture {reason}")
-    return no_blur().astype(np.float64)
+def _can_show_blur(photo: Photo) -> bool:
+    usable = View.known(photo).usable
+    return not photo.constant and min(usable.shape) >= _LEAST_SIDE <= usable.sum() ** 0.5
+
+
+def _none_found(reason: str) -> Candidate:
+    warn(f"no blur was found: {reason}")
+    return Candidate(no_blur().astype(np.float64), None)

@@ -8,7 +8,7 @@ import scipy.ndimage
 from ..._typing import Array
 from ..evidence._grid import PaddedGrid
 from ..evidence._support import pruned, spread
-from ..evidence._view import View, squared_gradient
+from ..evidence._view import View
 from ._sketch_loops import nonnegative_sweeps, strong_edges
 
 # The gradients that a sketch keeps, step by step, as multiples of the picture's typical gradient.
@@ -20,12 +20,9 @@ _TOLERANCE = 0.7
 # Alternation creeps, so each new kernel is extrapolated by this share of its change.
 _EXTRAPOLATION = 0.5
 
-# The quadratic penalty on the kernel, relative to the diagonal of its normal equations. It spreads
-# the kernel, and so leads away from the false minimum at no blur.
-_RIDGE = 0.3
-
-# The weight of the squared gradient in the deconvolution that tests a kernel.
-_WIENER = 0.02
+# The fit is whitened by the sketch's spectrum, smoothed over lags of this share of the kernel's
+# side. Otherwise the scene's strongest stripes would rule it, and enter the kernel.
+_LAGS = 0.5
 
 _SWEEPS = 6
 
@@ -41,17 +38,19 @@ class Sketcher:
         rows, columns = view.usable.shape
         self._grid = grid = PaddedGrid((rows, columns), margin)
         planes = (view.planes - view.planes.mean()) / max(view.slope(), 1e-6)
-        self._data = _bridged(_bridged(planes, grid.shape[0], 1), grid.shape[1], 2)
+        self._data = grid.bridged(planes)
         self._usable = np.zeros(grid.shape, np.float32)
         self._usable[:rows, :columns] = view.usable
         self._pairs = [self._usable * np.roll(self._usable, -1, axis) for axis in (0, 1)]
         self._spectrum = self._grid.forward(self._data)
         self._first_edges = self._grid.forward(_edges(self._data, _THRESHOLDS[0]))
 
-    def refined(self, psf: Array, lam: float) -> Array:
+    def refined(self, psf: Array, lam: float, ridge: float) -> Array:
         """Return the kernel that best maps the edges of the sketch under `psf` to the picture's.
 
-        `lam` is the price of an edge in the sketch, before it is scaled to the blur.
+        `lam` is the price of an edge in the sketch, before it is scaled to the blur. `ridge` is a
+        quadratic penalty on the kernel, relative to the diagonal of its normal equations. It
+        spreads the kernel, and so leads away from the false minimum at no blur.
         """
         grid, area = self._grid, min(spread(psf), 50)
         transfer = grid.transfer(psf.astype(np.float32))
@@ -67,25 +66,19 @@ class Sketcher:
         ) / grid.laplacian
         power[0, 0] = power[0, 1]
         cross = (sketch.conj() * misfit).sum(axis=0)
+        whitener = self._whitener(power, _LAGS * max(psf.shape))
+        power, cross = power * whitener, cross * whitener
         autocorrelation = grid.lags(power, tuple(2 * side - 1 for side in psf.shape))
-        return _fitted(psf, autocorrelation, grid.lags(cross, psf.shape))
+        return _fitted(psf, autocorrelation, grid.lags(cross, psf.shape), ridge)
 
-    def scatter(self, psf: Array) -> float:
-        """Return the factor by which deconvolution changes the gradients' 1-norm over 2-norm.
-
-        The true kernel gathers them into edges, and a false one scatters them as ringing.
-        """
-        grid, transfer = self._grid, self._grid.transfer(psf.astype(np.float32))
-        for _ in range(2):  # This settles the unknown pixels.
-            self._sketch(transfer, 1.0)
-        counted = scipy.ndimage.minimum_filter(self._usable, 3)[:-1, :-1] > 0
-
-        def norm_ratio(transfer: Array) -> float:
-            wiener = transfer.conj() / (np.abs(transfer) ** 2 + _WIENER * grid.laplacian)
-            squares = squared_gradient(grid.inverse(wiener * self._spectrum)) * counted
-            return float(np.sqrt(squares).sum() / math.sqrt(squares.sum() or 1)) or 1.0
-
-        return norm_ratio(transfer) / norm_ratio(np.ones_like(transfer))
+    def _whitener(self, power: Array, lag: float) -> Array:
+        """Return weights that level the peaks of `power`, and keep its sum."""
+        grid = self._grid
+        lags = (np.fft.fftfreq(n, 1 / n).astype(np.float32) for n in grid.shape)
+        window = np.outer(*(np.exp(-0.5 * (line / lag) ** 2) for line in lags))
+        smooth = grid.forward(grid.inverse(power) * window).real.clip(0)
+        weights = 1 / (1 + smooth / (smooth.mean() + 1e-20))
+        return weights * (power.sum() / (np.vdot(power, weights) + 1e-20))
 
     def _sketch(self, transfer: Array, lam: float) -> Array:
         """Return the L0 sketch, by half-quadratic splitting."""
@@ -122,24 +115,16 @@ def _edges(x: Array, threshold: float) -> Array:
     return strong_edges(x, threshold * math.sqrt(len(x)))
 
 
-def _fitted(psf: Array, autocorrelation: Array, residual: Array) -> Array:
+def _fitted(psf: Array, autocorrelation: Array, residual: Array, ridge: float) -> Array:
     """Solve the normal equations for a non-negative kernel. `residual` is theirs at `psf`."""
     centre = tuple(side - 1 for side in psf.shape)
     if (diagonal := autocorrelation[centre]) < 1:  # The sketch has no edge.
         return psf
-    autocorrelation[centre] *= 1 + _RIDGE
-    residual -= _RIDGE * diagonal * psf
+    autocorrelation[centre] *= 1 + ridge
+    residual -= ridge * diagonal * psf
     fitted = psf.copy()
     nonnegative_sweeps(autocorrelation, residual, fitted, _SWEEPS)
     if not fitted.any():
         return psf
     fitted /= fitted.sum()
     return pruned(fitted + _EXTRAPOLATION * (fitted - psf))
-
-
-def _bridged(planes: Array, length: int, axis: int) -> Array:
-    """Extend `axis` to `length` with a ramp from its last line back to its first."""
-    ramp = np.linspace(0, 1, length - planes.shape[axis] + 2, dtype=np.float32)[1:-1]
-    ramp = ramp[:, None] if axis == 1 else ramp
-    first, last = planes.take([0], axis), planes.take([-1], axis)
-    return np.concatenate([planes, last + ramp * (first - last)], axis)

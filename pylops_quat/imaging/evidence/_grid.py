@@ -29,3 +29,18 @@ class PaddedGrid(FourierGrid):
         """Return the central lags of the correlation that has this `spectrum`."""
         pairs = zip(sides, self.shape, strict=True)
         return self.inverse(spectrum)[np.ix_(*((np.arange(k) - k // 2) % n for k, n in pairs))]
+
+    def bridged(self, planes: Array) -> Array:
+        """Extend `planes` to the grid, with ramps from their last lines back to their first."""
+        for axis, length in enumerate(self.shape, 1):
+            ramp = np.linspace(0, 1, length - planes.shape[axis] + 2, dtype=np.float32)[1:-1]
+            ramp = ramp[:, None] if axis == 1 else ramp
+            first, last = planes.take([0], axis), planes.take([-1], axis)
+            planes = np.concatenate([planes, last + ramp * (first - last)], axis)
+        return planes
+
+
+def taper(length: int, fade: float) -> Array:
+    """Return a Tukey window, which falls to zero over `fade` of its entries at each end."""
+    inward = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(inward / fade, 1)).astype(np.float32) ** 2

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from ..._typing import Array
-from ._grid import PaddedGrid
+from ._grid import PaddedGrid, taper
 from ._support import no_blur
 from ._view import View
 
@@ -41,9 +41,10 @@ class Periodogram:
     def __init__(self, view: View) -> None:
         self._grid = grid = PaddedGrid(view.usable.shape)
         inner = scipy.ndimage.minimum_filter(view.usable, 5).astype(np.float32)
-        taper = np.outer(*map(_taper, inner.shape)) * scipy.ndimage.uniform_filter(inner, 5)
+        window = np.outer(*(taper(n, n / 8) for n in inner.shape))
+        window *= scipy.ndimage.uniform_filter(inner, 5)
         # The Laplacian flattens the spectrum, or the strong frequencies would leak into the weak.
-        curvature = scipy.ndimage.laplace(view.grey().planes[0]) * taper
+        curvature = scipy.ndimage.laplace(view.grey().planes[0]) * window
         radius = np.hypot(grid.down, grid.across)
         self._band = band = (radius > _LOWEST) & (radius < _HIGHEST)
         self._moduli = np.abs(grid.forward(curvature))
@@ -58,11 +59,11 @@ class Periodogram:
 
     def evidence(self, psf: Array) -> float:
         """Return the log-likelihood that a frequency gains by the bands of `psf`."""
-        return self._sharp - self._cost(psf, any_profile=True)
+        return self._sharp[0] - self._cost(psf, any_profile=True)
 
     def fall(self, psf: Array) -> float:
         """Return what it gains if the scene must follow a power law, as a sharp one does."""
-        return self._cost(no_blur(), any_profile=False) - self._cost(psf, any_profile=False)
+        return self._sharp[1] - self._cost(psf, any_profile=False)
 
     def echo(self, reach: int) -> tuple[int, int]:
         """Return the lag within `reach` at which the cepstrum is least.
@@ -78,8 +79,8 @@ class Periodogram:
         return int(down), int(across)
 
     @functools.cached_property
-    def _sharp(self) -> float:
-        return self._cost(no_blur(), any_profile=True)
+    def _sharp(self) -> list[float]:
+        return [self._cost(no_blur(), any_profile=each) for each in (True, False)]
 
     def _cost(self, psf: Array, *, any_profile: bool) -> float:
         """Return the negative log-likelihood for one frequency, at the best scene and noise.
@@ -113,9 +114,3 @@ def _ratios(groups: Array, above: Array, below: Array) -> Array:
     """Return for each entry the sum of `above` over that of `below`, within its group."""
     ratios = (np.bincount(groups, above) + 1e-12) / (np.bincount(groups, below) + 1e-12)
     return ratios.astype(np.float32)[groups]
-
-
-def _taper(length: int) -> Array:
-    """Return a Tukey window, which falls to zero over an eighth of its `length` at each end."""
-    inward = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-    return np.sin(np.pi / 2 * np.minimum(8 * inward / length, 1)).astype(np.float32) ** 2

@@ -8,10 +8,6 @@ from ..._typing import Array
 # An entry counts above this share of a typical one, and an island above this share of the sum.
 _FAINT, _ISLAND = 0.07, 0.02
 
-# Texture that no sketch holds leaves a haze round a kernel, below this share of a typical entry.
-# The quick parts of a shake are as faint, but never hold this share of its sum.
-_HAZE, _MOST_HAZE = 0.35, 0.3
-
 
 def no_blur() -> Array:
     """Return the kernel of a sharp picture."""
@@ -40,10 +36,11 @@ def pruned(psf: Array, faint: float = _FAINT) -> Array:
     return psf / psf.sum()
 
 
-def variants(psf: Array) -> list[Array]:
-    """Return `psf` without its haze, and as it is if that haze could be real."""
-    clear = framed(pruned(psf, _HAZE), 0, max(psf.shape) // 2)
-    return [psf, clear] if psf[psf < _HAZE / spread(psf)].sum() < _MOST_HAZE else [clear]
+def trunk(psf: Array) -> Array:
+    """Return the heaviest connected part of `psf`, among entries above half a typical one."""
+    labels, _ = scipy.ndimage.label(psf > 0.5 / spread(psf), np.ones((3, 3)))
+    psf = psf * (labels == 1 + np.bincount(labels.ravel(), psf.ravel())[1:].argmax())
+    return psf / psf.sum()
 
 
 def framed(psf: Array, margin: int, reach: int) -> Array:
@@ -64,6 +61,6 @@ def enlarged(psf: Array, zoom: float) -> Array:
     def interpolation(side: int) -> Array:
         half = int(side // 2 * zoom + 1)
         distance = np.arange(-half, half + 1)[:, None] / zoom - (np.arange(side) - side // 2)
-        return np.maximum(1 - np.abs(distance), 0).astype(psf.dtype)
+        return np.maximum(1 - np.abs(distance) * min(zoom, 1), 0).astype(psf.dtype)
 
     return pruned(interpolation(psf.shape[0]) @ psf @ interpolation(psf.shape[1]).T)

@@ -1,7 +1,8 @@
 """A picture at the scales, and in the parts, from which its blur is estimated."""
 
 import dataclasses
-from typing import Self
+import math
+from typing import Any, Self
 
 import numpy as np
 import PIL.Image
@@ -20,6 +21,13 @@ _NEAR_WHITE, _PAPER = 0.02, 0.3
 # The side of the square that is left out round each clipped or missing pixel.
 _HALO = 7
 
+# The side of a window: this share of the picture's, within these bounds, and at least so many
+# kernels. A smaller one often holds edges of one direction only.
+_SHARE, _WINDOW, _WIDEST, _KERNELS = 0.6, 384, 512, 4
+
+# Beside a step that no lens has softened, the squared differences are below this share of its own.
+_STEP = 0.01
+
 # Squared gradients of noise have a mean of 1.4 times their median. Above this, there are edges.
 _EDGES = 3
 
@@ -32,20 +40,29 @@ class View:
     usable: Array
 
     @classmethod
-    def of(cls, photo: Photo) -> Self:
-        """Return the view of `photo` without its lamps, its holes and any plain border."""
+    def known(cls, photo: Photo) -> Self:
+        """Return the view of `photo` without its holes and any plain border."""
         brightest = photo.planes.max(axis=0)
-        peak = brightest.max()
-        clipped = brightest >= (photo.white if 1 < peak / photo.white < 1.5 else peak) - _NEAR_WHITE
-        usable = ~clipped | (clipped.mean() > _PAPER)
-        if photo.known is not None:
-            usable &= photo.known.any(axis=0)
-        if (spared := scipy.ndimage.minimum_filter(usable, _HALO)).mean() > usable.mean() / 4:
-            usable = spared
+        usable: Any = np.ones(brightest.shape, bool) if photo.known is None else photo.known.any(0)
         inside = tuple(_inside_border(lines) for lines in (brightest, brightest.T))
         if photo.visible is not None:
             (inside,) = scipy.ndimage.find_objects(photo.visible[0].astype(np.int8))
         return cls(photo.planes[:, *inside].astype(np.float32, copy=False), usable[inside])
+
+    @classmethod
+    def of(cls, photo: Photo) -> Self:
+        """Return the `known` view of `photo`, without its lamps either."""
+        return cls.known(photo).below(ceiling(photo)).spared()
+
+    def below(self, ceiling: float) -> Self:
+        """Return the view without the pixels that are clipped at `ceiling`, unless it is paper."""
+        clipped = self.planes.max(axis=0) >= ceiling
+        return self if clipped.mean() > _PAPER else type(self)(self.planes, self.usable & ~clipped)
+
+    def spared(self) -> Self:
+        """Return the view without a halo round what is not usable, unless that leaves little."""
+        usable = scipy.ndimage.minimum_filter(self.usable, _HALO)
+        return type(self)(self.planes, usable) if usable.mean() > self.usable.mean() / 4 else self
 
     def filled(self) -> Self:
         """Return the view with a smooth surface, which has no edges, where it is not usable."""
@@ -53,7 +70,7 @@ class View:
 
     def decoded(self, curve: TransferCurve) -> Self:
         """Return the view in linear light."""
-        return type(self)(curve.decode(self.planes), self.usable)
+        return self if curve.exponent == 1 else type(self)(curve.decode(self.planes), self.usable)
 
     def grey(self) -> Self:
         """Return the one mixture of the channels that has the strongest gradients."""
@@ -61,6 +78,7 @@ class View:
             return self
         steps = np.diff(self.planes[:, ::4, ::4]).reshape(3, -1).astype(np.float64)
         mixture = np.linalg.eigh(steps @ steps.T)[1][:, -1:].T.astype(np.float32)
+        mixture *= np.copysign(len(mixture.T) ** -0.5, mixture.sum())  # Grey keeps its level.
         return type(self)(np.tensordot(mixture, self.planes, 1), self.usable)
 
     def reduced(self, zoom: float) -> Self:
@@ -90,6 +108,11 @@ class View:
         window = np.s_[..., top : top + side, left : left + side]
         return type(self)(self.planes[window], self.usable[window])
 
+    def around(self, psf: Array) -> Self:
+        """Return the busiest window that is large enough to tell of a kernel like `psf`."""
+        side = int(np.clip(self.usable.size**0.5 * _SHARE, _WINDOW, _WIDEST))
+        return self.busiest(max(side, _KERNELS * max(psf.shape)))
+
     def backdrop(self) -> Self | None:
         """Return the view without a small part that outweighs the rest, if the rest has edges."""
         squares = scipy.ndimage.gaussian_gradient_magnitude(self.grey().planes[0], 2) ** 2
@@ -103,10 +126,34 @@ class View:
             return type(self)(self.planes, rest)
         return None
 
+    def is_drawn(self) -> bool:
+        """Tell whether most contrast, both down and across, is in steps from one pixel to the next.
+
+        Such blocks are also the blur of a few dots by a square, so no likelihood can tell.
+        """
+
+        def has_steps(planes: Array) -> bool:
+            squares = (np.diff(planes) ** 2).sum(axis=0)
+            here, beside = squares[:, 1:-1], squares[:, :-2] + squares[:, 2:]
+            return bool(here[beside < _STEP * here].sum() > here.sum() / 2)
+
+        return has_steps(self.planes) and has_steps(self.planes.swapaxes(1, 2))
+
     def slope(self) -> float:
         """Return the root mean square of the usable gradients, for one channel."""
         usable = squared_gradient(self.planes)[self.usable[:-1, :-1]]
         return float(np.sqrt(usable.mean())) if usable.size else 0.0
+
+
+def ceiling(photo: Photo) -> float:
+    """Return the value from which the planes of `photo` count as clipped."""
+    peak = float(photo.planes.max())
+    if 1 - _NEAR_WHITE < peak / photo.white < 1.5:
+        return photo.white - _NEAR_WHITE
+    # At any other level, only values that pile up tell of clipping.
+    sample = photo.planes[:, ::2, ::2]
+    is_clipped = np.sum(sample == peak) > np.sum(sample > peak - _NEAR_WHITE) / 4
+    return peak - _NEAR_WHITE if is_clipped else math.inf
 
 
 def squared_gradient(planes: Array) -> Array:
