@@ -76,13 +76,13 @@ def polished(view: View, psf: Array, reach: int, ridge: float = 0.0) -> Array:
         checkpoint()
         roots, harmonics, noise = unpacked(vector)
         kernel = roots**2 / (total := np.vdot(roots, roots))
-        cost, slope, *others = likelihood(_gaussian(kernel, _LENS), harmonics, noise)
+        cost, slope, by_harmonics, by_noise = likelihood(_gaussian(kernel, _LENS), harmonics, noise)
         smooth, power = np.sqrt(_gaussian(kernel, _PATH) + _OFFSET), np.vdot(kernel, kernel)
         cost += _SPARSITY * smooth.sum() + ridge * math.log(power)
         slope = _gaussian(slope, _LENS) + _gaussian(_SPARSITY / 2 / smooth, _PATH)
         slope += 2 * ridge / power * kernel
         slope = 2 * roots / total * (slope - np.vdot(slope, kernel))
-        return cost, units * np.hstack([slope.ravel(), *others])
+        return cost, units * np.hstack([slope.ravel(), by_harmonics, by_noise])
 
     seeded = psf.ravel() + _SEED / spread(psf)
     start = np.sqrt(seeded / seeded.sum()), np.zeros(2 * _HARMONICS), math.log(_NOISE)

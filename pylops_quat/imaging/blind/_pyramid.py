@@ -35,13 +35,19 @@ _COARSE_RIDGE, _FINE_RIDGE = 0.1, 0.3
 
 
 def coarse_to_fine(
-    view: View, reach: int, report: Progress, *, polish: bool = False, start: Array | None = None
+    view: View,
+    reach: int,
+    report: Progress,
+    *,
+    price: float = 1.0,
+    polish: bool = False,
+    start: Array | None = None,
 ) -> Array:
     """Return a kernel within `reach` of its centre, for a `view` of one plane.
 
-    The support follows what the fit finds. To `polish` clears a kernel of the stripes and the
-    texture that a sketch takes for blur, but may lock it in the wrong phase. A kernel to `start`
-    from spares the coarsest scales.
+    The support follows what the fit finds. A lower `price` of edges keeps thin strokes in the
+    sketch. To `polish` clears a kernel of the stripes and the texture that a sketch takes for blur,
+    but may lock it in the wrong phase. A kernel to `start` from spares the coarsest scales.
     """
     shrinkage = min(min(view.usable.shape) / _COARSEST, reach / _LEAST_REACH)
     coarsest = max(round(math.log(shrinkage, _ZOOM)), 0)
@@ -56,7 +62,7 @@ def coarse_to_fine(
         window = view.reduced(zoom).around(framed(psf, _MARGIN, limit))
         rounds = 1 if level == 0 else 4 if window.usable.size < _FEW_PIXELS else 2
         ridge = _COARSE_RIDGE if level >= _COARSE else _FINE_RIDGE
-        psf = alternated(window, psf, limit, rounds, ridge)
+        psf = alternated(window, psf, limit, price, rounds, ridge)
         if polish and level >= _COARSE:
             psf = polished(window, psf, limit, _COARSE_RIDGE)
         psf = enlarged(psf, _ZOOM) if level else psf
@@ -65,7 +71,12 @@ def coarse_to_fine(
 
 
 def alternated(
-    view: View, psf: Array, reach: int, rounds: int = 2, ridge: float = _FINE_RIDGE
+    view: View,
+    psf: Array,
+    reach: int,
+    price: float = 1.0,
+    rounds: int = 2,
+    ridge: float = _FINE_RIDGE,
 ) -> Array:
     """Return `psf` after so many `rounds` of alternations with a sketch."""
     sketcher = Sketcher(view, max(framed(psf, _MARGIN, reach).shape) + 2 * _MARGIN)
@@ -73,5 +84,5 @@ def alternated(
         checkpoint()
         if step % _ROUND == 0:
             psf = framed(psf, _MARGIN, reach)
-        psf = sketcher.refined(psf, lam, ridge)
+        psf = sketcher.refined(psf, price * lam, ridge)
     return framed(psf, 0, reach)

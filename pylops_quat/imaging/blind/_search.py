@@ -28,6 +28,8 @@ class _Run(NamedTuple):
     #: Whether it sees clipped pixels. Those of a sky still have edges, but those of lamps mislead.
     sees_clipped: bool
     polish: bool
+    #: The factor on the price of an edge. Print needs a low one, and other scenes a high one.
+    price: float = 1.0
 
 
 # The first runs, with the index of the encoding of each.
@@ -35,7 +37,7 @@ _RUNS = (
     (_Run(0.7, sees_clipped=False, polish=False), 0),
     (_Run(0.7, sees_clipped=True, polish=False), -1),
     (_Run(0.45, sees_clipped=True, polish=True), 0),
-    (_Run(0.3, sees_clipped=False, polish=False), -1),
+    (_Run(0.4, sees_clipped=False, polish=False, price=0.25), -1),
 )
 
 # The run that follows, once the encoding is known.
@@ -95,7 +97,7 @@ class Search:
     def _free_form(self, run: _Run, gamma: Gamma) -> Candidate:
         view = self._views.grey(gamma) if run.sees_clipped else self._views.lampless(gamma)
         reach = math.ceil(run.share * self._room)
-        psf = coarse_to_fine(view, reach, self._report, polish=run.polish)
+        psf = coarse_to_fine(view, reach, self._report, price=run.price, polish=run.polish)
         return Candidate(framed(psf, 0, self._reach), gamma)
 
     def _shapes(
