@@ -1,16 +1,22 @@
-"""`linalg` beside LAPACK on the complex adjoint, and beside QuatIca if that is installed."""
+"""`linalg` beside LAPACK on the complex adjoint, and beside QuatIca if that is installed.
+
+With ``NUMBA_NUM_THREADS=1`` both sides get one core, and their processor time is measured.
+"""
 
 import sys
 import time
+import timeit
 import tracemalloc
 
 import numpy as np
 import scipy.linalg
+import threadpoolctl
 from scipy.linalg import lapack
 
 from pylops_quat import linalg
+from pylops_quat._runtime.threads import thread_count
 
-from harness import best_time, exit_on_misses, parser, print_table, require
+from harness import exit_on_misses, parser, print_table, require
 
 FAST = {"check_finite": False}
 TARGETS = {"matmul": 1.3, "solve": 1.5, "qr": 1.5, "eigh": 3, "svd": 2}
@@ -53,9 +59,10 @@ def contests(n):
 def seconds(call, budget):
     """The best time of the calls that fit a `budget`, once the other side's threads are idle."""
     time.sleep(0.2)
-    first = best_time(call, 1, warm_up=False)[0]
-    repeat = min(int(budget / first), 30)
-    return min(first, best_time(call, repeat, warm_up=False)[0]) if repeat else first
+    clock, times = time.perf_counter if thread_count() > 1 else time.thread_time, []
+    while not times or (sum(times) + min(times) < budget and len(times) < 30):
+        times.append(timeit.timeit(call, timer=clock, number=1))
+    return min(times)
 
 
 def megabytes(call):
@@ -71,7 +78,8 @@ def lapack_rows(n, tasks, budget):
     for task, (ours, peers) in contests(n).items():
         if tasks and task not in tasks:
             continue
-        times = {name: seconds(call, budget) for name, call in peers.items()}
+        names = list(peers)[-1:] if n > 1000 else peers  # The last is the fastest at order 1,000.
+        times = {name: seconds(peers[name], budget) for name in names}
         driver, mine = min(times, key=times.get), seconds(ours, budget)
         ratio, memory = times[driver] / mine, ""
         if n == 1000:
@@ -121,6 +129,7 @@ if __name__ == "__main__":
     arguments.add_argument("--tasks", nargs="+", help="rows of the table of LAPACK")
     arguments.add_argument("--budget", type=float, default=3, help="seconds to repeat a call for")
     args = arguments.parse_args()
+    threadpoolctl.threadpool_limits(thread_count())
     for ours, _ in contests(150).values():  # This compiles the loops.
         ours()
     if "lapack" in args.tables:
