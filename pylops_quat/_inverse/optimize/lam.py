@@ -120,7 +120,8 @@ def _tiles(data: DataTerm) -> list[DataTerm]:
         return [data]
     b, known, kernel, size = data.b, data.known, data.model.kernel.matrix, data.b.shape[1:]
     # With the margins that the kernel needs, a tile then has a length that transforms quickly.
-    reach = [max(_TILE_SIDE, 2 ** (4 * k).bit_length()) for k in kernel.shape[-2:]]
+    least = _TILE_SIDE // max(data.model.scene[1] // size[0], 1)  # A finer scene costs more.
+    reach = [max(least, 2 ** (4 * k).bit_length()) for k in kernel.shape[-2:]]
     sides = [min(n, r - k + 1) for n, r, k in zip(size, reach, kernel.shape[-2:], strict=True)]
     # A tile has one kernel, which is several times quicker than a grid of them.
     if b[0].size <= (_TILES if data.model.psfs is None else 1) * sides[0] * sides[1]:
