@@ -145,7 +145,7 @@ def memory(folder):
         return name, f"{nbytes / 1e9:.2f}"
 
     camera = {"prior": "nonlocal", "gamma": "srgb", "loss": "robust"}
-    settings = {"The defaults": {}, "Non-local, in linear light, robust": camera}
+    settings = {"Non-local, in linear light, robust": camera}
     print_table(("Settings", "Peak GB"), (row(*item) for item in settings.items()))
 
 

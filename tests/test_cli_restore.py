@@ -215,5 +215,6 @@ def test_it_upscales(capsys):
         "r.png"
     )
     assert restore(line + "r.png") == 0
-    assert saved_as_by_the_library("out.png", pq.io.read_image("half.png"), None, scale=2)
+    half = pq.io.read_image("half.png")
+    assert saved_as_by_the_library("out.png", half, None, scale=2, prior="nonlocal")
     assert float(re.findall(r"PSNR (\S+)", capsys.readouterr().out)[0]) > 50  # Both are bicubic.

@@ -62,8 +62,8 @@ def kernel_sheet(psfs: Array, size: tuple[int, ...]) -> Array:
     cells = np.abs(psfs) / np.abs(psfs).max(axis=(2, 3), keepdims=True)
     cells = np.pad(cells, [(0, 0), (0, 0), (0, 1), (0, 1)], constant_values=0.3)
     sheet = np.block([list(row) for row in cells])[:-1, :-1]
-    zoom = max(min(np.floor_divide(size, sheet.shape)), 1)
-    return sheet.repeat(zoom, axis=0).repeat(zoom, axis=1)
+    zoom = max(min(np.divide(size, sheet.shape)), 1)
+    return sheet[np.ix_(*((np.arange(round(zoom * n)) / zoom).astype(int) for n in sheet.shape))]
 
 
 def _displayed(array: Array) -> Image:

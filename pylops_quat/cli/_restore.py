@@ -26,13 +26,14 @@ def add_parser(commands: Any) -> None:
         "green and blue",
     )
     add_files(parser)
-    add = add_model(parser, prior="weighted-qtv", gamma="none", loss="squared").add_argument
+    add = add_model(parser, prior="auto", gamma="none", loss="squared").add_argument
     add(
         "--scale",
         type=int,
         default=1,
         metavar="N",
-        help="upscale by this factor, best with --prior nonlocal. BLUR is in the finer pixels",
+        help="upscale by this factor; BLUR is then in the finer pixels. The prior auto is "
+        "weighted-qtv, but nonlocal for upscaling, unless --lam or --method is given",
     )
     add(
         "--boundary",
@@ -52,6 +53,10 @@ def add_parser(commands: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     """Read, restore, save and report."""
     separate_images(args)
+    if args.prior == "auto":
+        # Total variation upscales no better than interpolation. It has another scale of `lam`.
+        upscales = args.scale > 1 and args.lam is None and args.method == "auto"
+        args.prior = "nonlocal" if upscales else "weighted-qtv"
     return for_each_picture(args, _restore, picture_outputs())
 
 

@@ -34,9 +34,6 @@ _REDUNDANCY = (35 / 18) ** 2
 # halved, down to the least side or this many times the kernel's.
 _SIDE, _LEAST_SIDE, _LEAST_KERNELS = 256, 64, 2.5
 
-# A blur that varies keeps its zeros in place only over a smaller tile.
-_VARYING_SIDE = 96
-
 # The most tiles that are fitted, and the most places that are tried along an axis.
 _TILES, _PLACES = 6, 12
 
@@ -63,9 +60,10 @@ def floor_at_zeros(data: DataTerm, assumed: float) -> Floor | None:
     """
     if not (blur := data.model.kernel) or blur.weights.shape[-1] > 1 or blur.weights.size == 1:
         return None
+    if data.model.psfs is not None:  # Its zeros move across a tile, and the scene fills them.
+        return None
     kernel, size = blur.weights[..., 0] / blur.gain, data.b.shape[1:]
-    side = _SIDE if data.model.psfs is None else _VARYING_SIDE
-    sides = np.minimum(size, np.maximum(side, 4 * np.array(kernel.shape)))
+    sides = np.minimum(size, np.maximum(_SIDE, 4 * np.array(kernel.shape)))
     bright: Any = clipped(data.b, 0.0)[0].any(axis=0) if data.robust else None
     while (sides >= np.maximum(_LEAST_SIDE, _LEAST_KERNELS * np.array(kernel.shape))).all():
         if not (zeros := _Zeros(kernel, sides.tolist())).are_deep:
@@ -79,18 +77,11 @@ def floor_at_zeros(data: DataTerm, assumed: float) -> Floor | None:
         if tiles:
             count = min(_TILES, len(tiles), round(math.prod(size) / sides.prod()))
             chosen = (tiles[(2 * i + 1) * len(tiles) // (2 * count)] for i in range(count))
-            floors = [_floor_of(data, tile, zeros, assumed) for tile in chosen]
+            floors = [zeros.floor(_grey(data.tile(*tile), zeros), assumed**2) for tile in chosen]
             variance, over_assumed, over_sharp = np.sum(floors, axis=0)
             return Floor(variance / count, over_assumed, over_sharp)
         sides //= 2
     return None
-
-
-def _floor_of(data: DataTerm, tile: tuple[slice, ...], zeros: "_Zeros", assumed: float) -> Floor:
-    part = data.tile(*tile)
-    if data.model.psfs is not None and (blur := part.model.kernel):
-        zeros = _Zeros(blur.weights[..., 0] / blur.gain, list(part.b.shape[1:]))
-    return zeros.floor(_grey(part, zeros), assumed**2)
 
 
 def _grey(tile: DataTerm, zeros: "_Zeros") -> Array:
