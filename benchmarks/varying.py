@@ -10,7 +10,7 @@ import numpy as np
 import pylops
 import skimage.data
 from PIL import Image
-from varying_cases import SIDE, observe, rolling, soft_corners
+from varying_cases import SIDE, observe, rolling
 
 import pylops_quat as pq
 from pylops_quat._inverse.optimize import admm
@@ -80,25 +80,6 @@ def psnr(truth, picture):
 
 def summary(gains):
     return len(gains), *cells([np.mean(gains), np.quantile(gains, 0.1), np.min(gains)])
-
-
-def quality(folder):
-    """Gains over the photograph, with the true grid and with its central kernel alone."""
-
-    def rows(name, family, chosen):
-        gains = []
-        for seed, scene in enumerate(chosen):
-            rng = np.random.default_rng(seed)
-            psfs = family(np.subtract(scene.shape[:2], SIDE - 1), rng)
-            truth, photo = observe(scene, psfs, 0.01, rng)
-            results = (pq.restore(photo, blur, show=False).image for blur in (psfs, psfs[2, 3]))
-            gains.append([psnr(truth, result) - psnr(truth, photo) for result in results])
-        return name, *summary(np.transpose(gains)[0]), *cells([np.mean(gains, axis=0)[1]])
-
-    pictures = scenes(folder)
-    cases = ("Roll", rolling, pictures[3::8]), ("Soft corners", soft_corners, pictures[7::8])
-    header = "Blur", "Scenes", "Grid: mean", "tenth percentile", "least", "Central kernel: mean"
-    print_table(header, (rows(*case) for case in cases))
 
 
 def seconds(image, blur, prior, **options):
@@ -172,4 +153,4 @@ def upscaling(folder):
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, product, quality, speed, memory, upscaling)
+    run_tables(__doc__, product, speed, memory, upscaling)

@@ -24,17 +24,6 @@ def rolling(size, rng, grid=(5, 7)):
     return psfs
 
 
-def soft_corners(size, rng, grid=(5, 7)):
-    """The kernels of a lens: Gaussians that widen away from the centre."""
-    rows, columns = (
-        np.linspace(-n, n, g) / np.hypot(*size) for n, g in zip(size, grid, strict=True)
-    )
-    sigmas = 0.6 + rng.uniform(1.5, 2.5) * np.add.outer(rows**2, columns**2)
-    squares = (np.arange(SIDE) - SIDE // 2) ** 2
-    psfs = np.exp(-np.add.outer(squares, squares) / (2 * sigmas[..., None, None] ** 2))
-    return psfs / psfs.sum(axis=(2, 3), keepdims=True)
-
-
 def observe(scene, psfs, noise, rng):
     """The part of `scene` that is framed, and its picture under a grid that spans that part."""
     rim = psfs.shape[-1] // 2
