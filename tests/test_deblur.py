@@ -66,12 +66,12 @@ def test_a_cut_out_and_a_channel_mask():
     assert likeness(pq.estimate_psf(np.where(mask, np.nan, photo), mask=mask), SHAKE) > 0.9
 
 
-def test_a_sharp_picture_ignores_lam_but_loses_the_noise_that_is_named():
-    truth, photo = observe(SCENE[:100, :120], np.ones((1, 1)), 10)
+def test_a_sharp_picture_loses_noise_that_is_clear_or_named():
+    truth, photo = observe(SCENE[:100, :120], np.ones((1, 1)), 15)
     with pytest.warns(UserWarning, match="no blur was found"):
-        kept, cleaned = pq.deblur(photo, lam=3), pq.deblur(photo, noise=10 / 255)
-    assert np.abs(kept.image - photo).max() < 0.005
-    assert pq.metrics.psnr(truth, cleaned.image) > pq.metrics.psnr(truth, photo) + 4
+        results = pq.deblur(photo), pq.deblur(photo, noise=15 / 255)
+    for result in results:
+        assert pq.metrics.psnr(truth, result.image) > pq.metrics.psnr(truth, photo) + 4
 
 
 def test_a_shaken_photograph_is_restored():
@@ -88,10 +88,9 @@ def test_a_shaken_photograph_is_restored():
         data.brick()[:300, :260] / 255,
         data.page() / 255,
         np.full((80, 90, 3), 0.3),
-        np.random.default_rng(0).random((120, 150)),
         SCENE[:20, :30],
     ],
-    ids=["sharp", "bricks", "text", "flat", "noise", "tiny"],
+    ids=["sharp", "bricks", "text", "flat", "tiny"],
 )
 def test_a_picture_without_a_blur_is_left_alone(picture):
     with pytest.warns(UserWarning, match="no blur was found"):

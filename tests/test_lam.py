@@ -10,7 +10,7 @@ from restore_cases import observe
 from skimage import data
 
 import pylops_quat as pq
-from pylops_quat._inverse.noise.model import least_noise
+from pylops_quat._inverse.noise.white import least_noise
 from pylops_quat.regularization._risk import Risk
 
 SCENE = data.astronaut()[40:150, 160:290] / 255

@@ -100,7 +100,7 @@ def test_data_of_any_shape(case, rng):
     _, Op, truth, given = list(instruments(SCENE, rng))[case]
     result = pq.restore(given, Op)
     assert result.converged and result.image.shape == truth.shape and psnr(result, truth) > 27.5
-    assert psnr(pq.restore(given, Op, prior="nonlocal"), truth) > psnr(result, truth) - 0.3
+    assert psnr(pq.restore(given, Op, prior="nonlocal"), truth) > psnr(result, truth)
 
 
 def test_frames_may_be_flat_quaternions_or_a_list():

@@ -5,8 +5,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._typing import Array
 from ._model import observation
+from ._noise import certainty_of_noise
 from ._photo import Photo
 from ._restore import RestoreResult, is_denoiser, restore
 from .blind._encodings import GAMMAS
@@ -17,7 +20,7 @@ from .blind._shapes import FAMILIES
 _ESTIMATE_LAM = 2
 
 # The weight of total variation that only fills what is missing, in a picture of range 1.
-_NEXT_TO_NOTHING = 1e-3
+_NEXT_TO_NOTHING = 1e-4
 
 
 def deblur(
@@ -65,8 +68,8 @@ def deblur(
     Warns
     -----
     UserWarning
-        If no blur is found. The picture is then returned nearly unchanged, and `psf` is ``[[1]]``.
-        If `noise` is given, that is still removed.
+        If no blur is found. Then `psf` is ``[[1]]``, and only noise is removed. Faint noise, which
+        may be the grain of the scene, stays unless `noise` or `lam` is given.
 
     Notes
     -----
@@ -91,9 +94,8 @@ def deblur(
         found = find_blur(photo, size, family, gammas, check=check, show=show)
         psf, gamma = found.psf, found.gamma
         del photo  # The restoration needs its memory.
-        if psf.size == 1 and not options.get("noise"):
-            lam = _NEXT_TO_NOTHING * Photo(image, channel_axis, mask).unit
-            return dataclasses.replace(restore(image, None, lam=lam, **shared), psf=psf)
+        if psf.size == 1 and options.get("noise") is None and options.get("scale", 1) == 1:
+            return _denoised(image, shared, prior=prior, loss=loss, **options)
         if psf.size > 1 and takes_denoiser and _is_auto(options.get("lam", "auto")):
             options["lam"] = _ESTIMATE_LAM
     elif size is not None:
@@ -102,6 +104,17 @@ def deblur(
         with warnings.catch_warnings(action="ignore"):  # The restoration will give them.
             gamma = likeliest_gamma(*observation(image, psf, channel_axis, mask))
     return restore(image, psf, prior=prior, gamma=gamma, loss=loss, **shared, **options)
+
+
+def _denoised(image: Any, shared: dict[str, Any], **options: Any) -> RestoreResult:
+    """Remove the noise of a picture that shows no blur, as far as it is surely noise."""
+    photo = Photo(image, shared["channel_axis"], shared["mask"])
+    certainty = certainty_of_noise(photo) if _is_auto(options.get("lam", "auto")) else 1
+    result = kept = restore(image, None, lam=_NEXT_TO_NOTHING * photo.unit, **shared)
+    if certainty:
+        result = restore(image, None, **shared, **options)
+        result.image[:] += (1 - certainty) * (kept.image - result.image)
+    return dataclasses.replace(result, psf=np.ones((1, 1)))
 
 
 def _is_auto(value: Any) -> bool:

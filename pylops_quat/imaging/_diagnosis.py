@@ -11,8 +11,8 @@ from ._gamma import linear_advantage
 # The share of clipped pixels, and the ratio of two floors, that explain a poor fit.
 _CLIPPED, _ADVANTAGE = 2e-3, 1.5
 
-# A blur whose peak is below this leaves no spikes, so one of this many deviations is a bad pixel.
-_SPREAD, _HOT = 0.15, 8.0
+# A wide blur leaves no spikes, so one of this many deviations is a bad pixel.
+_HOT = 8.0
 
 
 def warn_of_misfit(data: DataTerm, noise: Noise) -> None:
@@ -37,7 +37,7 @@ def _outliers(data: DataTerm, noise: Noise) -> str | None:
 
 def _bad_pixels(data: DataTerm, noise: Noise) -> str | None:
     kernel = data.model.kernel
-    if data.robust or kernel is None or kernel.weights.max() > _SPREAD * kernel.gain:
+    if data.robust or kernel is None or not kernel.is_wide:
         return None
     where = np.nonzero(spikes(data.b) & (True if data.known is None else data.known))
     # Where the spikes are many, they are the detail of a sharp picture.

@@ -1,4 +1,4 @@
-"""The background level that measuring a kernel leaves in it."""
+"""What other programs leave in a kernel: a background level, or its centre in a corner."""
 
 import numpy as np
 
@@ -11,6 +11,9 @@ _COVERAGE, _HIGHEST, _HEAVY = 0.5, 0.2, 0.01
 
 # Entries within this many deviations of the rim belong to the background.
 _DEVIATIONS = 4
+
+# A kernel is centred in its corner if its middle holds less than this share of what its corners do.
+_HOLLOW = 0.05
 
 
 def without_background(kernel: Array) -> Array:
@@ -53,3 +56,18 @@ def _separated(kernel: Array) -> tuple[Array, float]:
     ):
         return kernel, 0
     return np.where(is_background, 0, kernel - level), level
+
+
+def centred(kernel: Array) -> Array:
+    """Return a 2-D kernel with its centre in the middle, with a warning if that was at [0, 0]."""
+    if min(kernel.shape) < 7 or abs(kernel[0, 0]) < _HIGHEST * np.abs(kernel).max():
+        return kernel
+    shifted = np.fft.fftshift(kernel)
+    middle = tuple(slice(n // 4, n - n // 4) for n in kernel.shape)
+    if np.abs(kernel[middle]).sum() > _HOLLOW * np.abs(shifted[middle]).sum():
+        return kernel
+    warn(
+        "psf has its centre in its corner, as for an FFT, and was moved to the middle by fftshift; "
+        "if it is meant as it is, divide psf by its sum and pass normalize=False"
+    )
+    return shifted

@@ -7,8 +7,10 @@ from .. import _checks as checks
 from .._inverse.fidelity.term import DataTerm
 from .._inverse.fidelity.transfer import transfer_curve
 from .._inverse.forward.downsampled import blur_model
+from .._inverse.forward.kernel import Kernel
 from .._inverse.forward.model import ForwardModel
-from .._inverse.noise.model import Noise, camera_noise, least_noise, read_noise
+from .._inverse.noise.model import Noise, camera_noise, read_noise
+from .._inverse.noise.white import least_noise
 from .._limits import require_memory
 from ._operator import read_operator
 from ._photo import Photo
@@ -38,11 +40,13 @@ def observation(
             raise ValueError(f"boundary is {boundary!r}, but psf is an operator, which has its own")
         return read_operator(psf, image, channel_axis, mask, scale, precise=precise)
     photo = Photo(image, channel_axis, mask, precise=precise)
-    channels, rows, columns = shape = photo.planes.shape
+    channels, rows, columns = photo.planes.shape
     fine = channels, scale * rows, scale * columns
     require_memory(photo.planes.nbytes * scale**2, "a picture of {1:,}×{2:,} pixels".format(*fine))
     blur = read_blur(psf, fine, normalize=normalize, has_alpha=photo.has_alpha)
-    return photo, blur_model(blur, boundary, shape, photo.planes.dtype, scale)
+    if boundary == "unknown" and scale == 1 and isinstance(blur, Kernel) and blur.psf is not None:
+        photo.cut_bars()
+    return photo, blur_model(blur, boundary, photo.planes.shape, photo.planes.dtype, scale)
 
 
 def data_term(

@@ -2,10 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
+from .._inverse.noise.votes import Votes
 from .._inverse.optimize.lam import choose_lam
 from .._inverse.optimize.problem import InverseProblem
 from .._runtime.threads import serial_blas
 from ._model import data_term, noise_model, observation
+from ._photo import Photo
+
+# Film and fine texture pass for noise up to the first of these levels, and up to the first of these
+# shares of all detail. A camera's noise that shows has reached the second of one or the other.
+_STRENGTHS, _SHARES = (6 / 255, 9 / 255), (0.27, 0.45)
 
 
 def estimate_noise(image: Any, *, mask: Any = None, channel_axis: int | None = -1) -> float:
@@ -34,3 +42,11 @@ def estimate_noise(image: Any, *, mask: Any = None, channel_axis: int | None = -
         if noise.level is None:  # Only a fit can tell it.
             _, noise = choose_lam(InverseProblem(data, "weighted-qtv", None, noise))
     return (noise.level or 0.0) * photo.unit
+
+
+def certainty_of_noise(photo: Photo) -> float:
+    """Return from 0 to 1 how surely what passes for noise is not the grain of the scene itself."""
+    if photo.constant or (votes := Votes.of(photo.planes, photo.known)) is None:
+        return 0.0
+    strength, share = votes.level / photo.white, votes.level / votes.power[0, :, 1].mean() ** 0.5
+    return float(max(np.interp(strength, _STRENGTHS, (0, 1)), np.interp(share, _SHARES, (0, 1))))

@@ -8,6 +8,10 @@ import numpy as np
 from .. import _checks as checks
 from .._pixels import channels_first, full_scale, warn_if_quaternions, white_level, without_alpha
 from .._typing import Array
+from ._bars import inside_bars
+
+# Highlights may set the unit up to this multiple of the range of all else.
+_HEADROOM = 4
 
 
 class Photo:
@@ -43,6 +47,7 @@ class Photo:
         seen: Array | None = None,
     ) -> None:
         self._array = pixels_of(image)
+        self._bars: tuple[Array, Any] | None = None
         self._channels = channels_first(self._array, "image", channel_axis)
         warn_if_quaternions(self._channels, "image")
         self.channel_axis = min(channel_axis or 0, 2) % 3
@@ -65,12 +70,27 @@ class Photo:
         self._levels = low / full_scale(self._array.dtype)
         peak = max(high.max(), -low.min())
         spread = peak or 1 if self.constant else high.max() - low.min()
+        # A few hot pixels must not set the scale of a dim frame.
+        step = 1 + min(colour.shape[1:]) // 256
+        sample = colour[:, ::step, ::step].astype(np.float64)
+        spread = min(spread, _HEADROOM * np.ptp(np.quantile(sample, (1e-3, 1 - 1e-3))) or spread)
         self.unit = float(spread / full_scale(self._array.dtype))
-        self.white = float(white_level(colour[:, ::4, ::4]) / max(spread, 1e-9))
+        white = white_level(colour[:, ::4, ::4])
+        # Floats far from each usual scale have one of their own.
+        is_usual = self.rescaled or white / 1000 < sample.max() < (
+            2 * white if white > 255 else np.inf
+        )
+        self.white = float((white if is_usual else peak or 1) / spread)
         # Single precision is twice as fast, and enough unless the detail rides on a large offset.
-        dtype = np.float64 if precise or peak > 16 * spread else np.float32
+        dtype = np.float64 if precise or np.abs(low).max() > 16 * spread else np.float32
         self.planes: Array = np.empty(colour.shape, dtype)
         np.divide(colour, np.float64(spread), out=self.planes, casting="same_kind")
+
+    def cut_bars(self) -> None:
+        """Leave out any plain bars round the picture, which `rebuilt` then gives back unchanged."""
+        inside = ..., *inside_bars(self.planes)
+        if self.planes[inside].shape != self.planes.shape and self.known is None:
+            self._bars, self.planes = (self.planes, inside), self.planes[inside].copy()
 
     def scale_to_norm(self) -> None:
         """Take the `unit` from the norm, as suits data with a few huge entries, like a spectrum."""
@@ -80,6 +100,9 @@ class Photo:
 
     def rebuilt(self, planes: Array) -> Array:
         """Return `planes` on the scale of the picture, in its layout and with its alpha."""
+        if self._bars is not None:
+            whole, inside = self._bars
+            whole[inside], planes = planes, whole
         if self._array.ndim == 2 and len(planes) == 1:
             return planes[0].astype(checks.working_dtype(self._array.dtype)) * self.unit
         shape = list(planes.shape[1:])

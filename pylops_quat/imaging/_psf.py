@@ -12,7 +12,7 @@ from .. import psf as shapes
 from .._inverse.forward.kernel import Kernel, trimmed
 from .._typing import Array, Shape
 from ..operators._overlap_add import checked_grid, require_of_each
-from ._measured import without_background, without_backgrounds
+from ._measured import centred, without_background, without_backgrounds
 
 # A kernel up to this side costs little, even where most of it lies beyond a tiny picture.
 _SMALL = 64
@@ -47,7 +47,7 @@ def read_blur(psf: Any, shape: Shape, *, normalize: bool, has_alpha: bool) -> Ke
     if shape[0] == 1 and weights.shape[-1] > 1:
         raise ValueError(f"psf has {count} parts at each pixel, but image is grey")
     if normalize and weights.shape[-1] != 4:
-        weights = np.dstack([without_background(plane) for plane in np.moveaxis(weights, -1, 0)])
+        weights = np.dstack([without_background(centred(p)) for p in np.moveaxis(weights, -1, 0)])
     weights = trimmed(weights)
     _require_fit(weights, shape)
     kernel = Kernel(weights)

@@ -5,12 +5,14 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.ndimage
 
 from ..._typing import Array
 from ..forward.model import ForwardModel
+from ..planes import mix, opponent_axes
 from .least_squares import LeastSquares
-from .robust import robust_weights, spikes
+from .robust import finest_detail, robust_weights, spikes
 from .transfer import TransferCurve
 
 # In linear light, shadows darker than this fraction of white weigh no more than it does.
@@ -20,7 +22,7 @@ _DEEPEST_SHADOW = 0.2
 _SIGNED = 0.1
 
 # The attributes of a data term that have a value for each pixel.
-_MAPS = "known", "factors", "visible", "kernel_error"
+_MAPS = "known", "factors", "visible", "kernel_error", "detail"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -48,6 +50,8 @@ class DataTerm:
         The pixels that are not fully transparent, unless that is all of them.
     kernel_error : ndarray, shape (1, rows, columns), or None
         The variance that an inexact kernel adds to the noise, for which `reweighted` allows.
+    detail : ndarray, shape (1, rows, columns), or None
+        The contrast that an outlier must exceed, unless a blur has left no fine lines.
     """
 
     b: Array
@@ -59,6 +63,7 @@ class DataTerm:
     factors: Array | None = None
     visible: Array | None = None
     kernel_error: Array | None = None
+    detail: Array | None = None
 
     @property
     def is_pointwise(self) -> bool:
@@ -161,15 +166,41 @@ class DataTerm:
                 np.copyto(new, meant, where=np.abs(meant - old) < np.abs(new - old))
         return moved
 
+    def whitened_prox(self, z: Array, mu: Array, gains: Array) -> Array:
+        """Do as `prox` without a blur, for noise with these `gains` in its cosine spectra.
+
+        `mu` must be diagonal along the grey and the colour axes, as the gains are. Entries of less
+        than full weight are taken from `z` for the rest of it.
+        """
+        axes, options = (
+            opponent_axes(len(z)),
+            {"axes": (1, 2), "norm": "ortho", "overwrite_x": True},
+        )
+        step = self.b / self.model.gain - z
+        step = scipy.fft.dctn(
+            mix(axes, step if self.weights is None else step * self.weights), **options
+        )
+        step /= (
+            1
+            + np.diag(axes @ mu @ axes.T).astype(z.dtype)[:, None, None]
+            * (gains / self.model.gain) ** 2
+        )
+        return z + mix(axes.T, scipy.fft.idctn(step, **options))
+
     def made_robust(self) -> "DataTerm":
         """Return the term with the robust loss. IRLS starts with hot and dead pixels left out."""
-        found = spikes(self.b) & self.model.gives_pictures
+        is_blurred = self.model.kernel is not None and self.model.kernel.is_wide
+        detail = None if is_blurred else finest_detail(self.b)
+        found = spikes(self.b, detail) & self.model.gives_pictures
         factors = (~found).astype(self.b.dtype) if found.any() else None
-        return dataclasses.replace(self, robust=True, factors=factors)
+        return dataclasses.replace(self, robust=True, factors=factors, detail=detail)
 
     def reweighted(self, predicted: Array, level: float) -> "DataTerm":
         """Return the term after a step of IRLS at the `predicted` data, which are overwritten."""
-        factors = robust_weights(self.b, predicted, level)
+        # Without a blur, nothing tells how far beyond its bound an entry lay.
+        factors = robust_weights(
+            self.b, predicted, level, self.detail, bounds=not self.is_pointwise
+        )
         if self.kernel_error is not None:
             factors /= np.maximum(self.kernel_error / level**2, 1)
         return dataclasses.replace(self, factors=factors)

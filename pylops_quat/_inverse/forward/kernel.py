@@ -52,6 +52,11 @@ class Kernel:
         return self.matrix.sum(axis=(2, 3))
 
     @property
+    def is_wide(self) -> bool:
+        """Whether it spreads a point so far that the data have no detail of one pixel."""
+        return bool(np.abs(self.weights).max() < 0.15 * self.gain)
+
+    @property
     def keeps_mean(self) -> bool:
         """Whether the data tell the mean colour of the scene."""
         return bool(np.linalg.svd(self.flat_response, compute_uv=False).min() > 1e-6 * self.gain)

@@ -7,15 +7,12 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from ..._typing import Array
-from ..fidelity.robust import clipped
+from ..._typing import Array, Shape
 from ..fidelity.term import DataTerm
 from ..planes import mix, opponent_axes
-from .coarse import BAND_EDGES, FlatPatches, flat_patches
+from .votes import BAND_EDGES, Votes
 from .white import clean_noise, least_noise, white_noise
 from .zeros import floor_at_zeros
-
-__all__ = ["Noise", "camera_noise", "least_noise", "read_noise"]
 
 # Twice the logarithm of the likelihood ratio that overrules the level of white noise, where the
 # spectrum falls off and where it is level: two and five standard deviations.
@@ -24,11 +21,14 @@ _EVIDENCE = 4.0, 25.0
 # A level must exceed that of white noise by this factor to take its place.
 _MARGIN = 1.15
 
+# A sensor's noise is at least so many times as strong as the frequencies that a blur empties show.
+_COARSE = 2.5
+
 # What is not white grows towards the frequencies below the zeros, by about this factor.
 _BELOW_ZEROS = 1.12
 
-# A floor this many times the noise of the flattest patches is an error of the model.
-_MISFIT = 1.75
+# A floor this many times the noise that the patches show is an error of the model.
+_MISFIT = 2.25
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,11 +42,9 @@ class Noise:
         restoration decides between noise and detail. None if only a fit can tell it.
     least : float
         The least level to allow for.
-    coarseness : float
-        `level` over what the finest frequencies show.
     spectrum : ndarray, shape (channels, bands), or None
         The level over `level` along the grey axis and each colour axis, in each band of
-        `BAND_EDGES`, unless the noise is white.
+        `BAND_EDGES`, unless the noise may be taken for white.
     brightness : tuple of ndarray, or None
         Levels of brightness and the deviation at each over `level`, unless that is constant.
     misfit : bool
@@ -55,7 +53,6 @@ class Noise:
 
     level: float | None
     least: float
-    coarseness: float = 1.0
     spectrum: Array | None = None
     brightness: tuple[Array, Array] | None = None
     misfit: bool = False
@@ -76,17 +73,23 @@ class Noise:
         grey = scipy.ndimage.uniform_filter(planes.mean(axis=0), 5)
         return np.interp(grey, *self.brightness).astype(planes.dtype)[None]
 
+    def gains(self, size: Shape, blotches: float = 1) -> Array | None:
+        """Return `spectrum` at each coefficient of a cosine transform of this `size`.
+
+        Below the lowest band, colour is `blotches` times as strong as in it.
+        """
+        if self.spectrum is None:
+            return None
+        frequency = np.hypot(*np.ix_(*(np.arange(n, dtype=np.float32) / (2 * n) for n in size)))
+        centres = [0, *(BAND_EDGES[1:] + BAND_EDGES[:-1]) / 2]
+        rows = np.c_[
+            self.spectrum[:, 0] * [1, blotches, blotches][: len(self.spectrum)], self.spectrum
+        ]
+        return np.array([np.interp(frequency, centres, row) for row in rows], np.float32)
+
     def shaped(self, white: Array, planes: Array) -> Array:
         """Turn `white` noise of deviation 1 into this noise over `level`, as `planes` have it."""
-        if self.spectrum is not None:
-            down, across = (np.arange(n) / (2 * n) for n in white.shape[1:])
-            frequency, centres = (
-                np.hypot(down[:, None], across),
-                (BAND_EDGES[1:] + BAND_EDGES[:-1]) / 2,
-            )
-            gains = np.array(
-                [np.interp(frequency, centres, row) for row in self.spectrum], white.dtype
-            )
+        if (gains := self.gains(white.shape[1:])) is not None:
             white = scipy.fft.idctn(gains * white, axes=(1, 2), norm="ortho")
             white = mix(opponent_axes(len(white)).T, white)
         return white if (relative := self.relative(planes)) is None else white * relative
@@ -112,46 +115,47 @@ def read_noise(data: DataTerm, known: Array | None, given: float | None = None) 
 
 def camera_noise(data: DataTerm) -> Noise:
     """Return the noise of a picture, be it coarse, uneven or the error of a kernel."""
-    b, known = data.b, _trusted(data)
+    known, kernel = _trusted(data), data.model.kernel
     white = read_noise(data, known)
-    if white.level is None or (patches := flat_patches(b, known)) is None:
+    if white.level is None or (votes := Votes.of(data.b, known)) is None:
         return white
-    least, belief = white.level, patches.coarse_belief()
-    if data.model.kernel is None and not belief:
-        return white.at(None)  # A fit knows what the model lets through, and patches do not.
-    at_zeros = _level_at_zeros(data, least, patches)
-    coarse, noise = belief * patches.level, white
-    if variation := patches.by_brightness(white=not belief and at_zeros < _MARGIN * least):
-        coarse /= variation[2]
-        noise = dataclasses.replace(white, brightness=variation[:2])
-    if not data.model.is_diagonal:  # The rest is the error of a kernel that it only resembles.
-        at_zeros = min(at_zeros, patches.level)
-    # The zeros of a blur show the noise without the texture that flat patches still have.
-    if (level := at_zeros or coarse) < _MARGIN * least:
-        return noise
-    if level > _MISFIT * (least if patches.whiteness == 1 else patches.level):
-        return dataclasses.replace(noise, level=level, misfit=True)
-    spectrum = patches.shape(min(level, patches.level))
-    coarseness = max(1 / float(spectrum[0, -1]), 1.0)
-    return Noise(level, noise.least, coarseness, spectrum, noise.brightness)
+    noise = dataclasses.replace(white, brightness=votes.by_brightness())
+    # The zeros of a blur show the noise without the texture that patches still have.
+    level = _level_at_zeros(data, white.level, votes)
+    is_sharp = kernel is not None and kernel.weights.size == 1
+    # In grey, a fine texture under a slight blur is just like a sensor's noise.
+    is_evident = len(data.b) > 1 and votes.level > _COARSE * white.level
+    is_coarse = level is None and not votes.is_white
+    if is_coarse := is_coarse and (is_sharp or is_evident):
+        level = votes.level
+    if level and (is_coarse or level >= _MARGIN * white.level):
+        level = max(level, white.least)
+        misfit = level > _MISFIT * max(white.level, 0 if votes.is_white else votes.level)
+        spectrum = None if level > 1.5 * _MISFIT * votes.level else votes.shape(level)
+        return dataclasses.replace(noise, level=level, spectrum=spectrum, misfit=misfit)
+    if kernel is None:
+        return noise.at(None)  # A fit knows what the model lets through, and patches do not.
+    # Without a blur, no frequency is free of texture, and the level of white noise is a bound.
+    bound = _MARGIN * votes.level if is_sharp else math.inf
+    return noise.at(max(min(white.level, bound), white.least))
 
 
-def _level_at_zeros(data: DataTerm, white: float, patches: FlatPatches) -> float:
-    """Return the level at the zeros of the blur, or 0 if it is no evidence against `white`."""
-    floor, ceiling = floor_at_zeros(data, white), math.inf
+def _level_at_zeros(data: DataTerm, white: float, votes: Votes) -> float | None:
+    """Return the level at the zeros of the blur, if they show, or `white` if that fits them."""
+    # Where a model only resembles its kernel, the difference adds to the floor.
+    floor = floor_at_zeros(data, white)
+    ceiling = math.inf if data.model.is_diagonal else _MARGIN * votes.level
     if data.robust and not (floor and floor.over_sharp > 0):
         # No tile between the lights shows the blur. Those with lights do, and overstate the floor.
         floor = floor_at_zeros(dataclasses.replace(data, robust=False), white)
-        ceiling = patches.level
-    evidence = np.interp(patches.whiteness, (0, 1), _EVIDENCE)
-    if floor and floor.over_sharp > 0 and floor.over_assumed > evidence:
+        ceiling = _MARGIN * votes.level
+    if not (floor and floor.over_sharp > 0):
+        return None
+    if floor.over_assumed > _EVIDENCE[votes.is_white]:
         return min(_BELOW_ZEROS * math.sqrt(floor.variance), ceiling)
-    return 0.0
+    return white
 
 
 def _trusted(data: DataTerm) -> Array | None:
-    """Return the entries that are known, and that a robust loss does not doubt from the start."""
-    if not data.robust:
-        return data.known
-    trusted = ~clipped(data.b, 0.0)[0]
-    return trusted if data.weights is None else trusted & (data.weights > 0)
+    """Return the entries that are known, and not taken for hot or dead pixels."""
+    return None if data.weights is None else data.weights > 0

@@ -2,10 +2,9 @@
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._typing import Array, Shape
-from ..planes import mix, opponent_axes
+from .patches import whole_patches
 
 # The least noise, over a picture's standard deviation. Rounding to 8 bits and the errors of a
 # kernel leave about this much, and trusting the data any further makes a picture ring.
@@ -36,10 +35,19 @@ _STRONG = slice(1, 4)
 # Bands count as emptied if the scene is expected to give less than this share of their power.
 _LEAK = 0.05
 
+# A patch whose last band has so many times the usual power holds a hot pixel, or a sharp edge.
+_HOT = 30
+
+# In any noise, three quarters of the small blocks have well over this share of its variance.
+_QUARTILE = 0.3
+
 
 def clean_noise(planes: Array) -> float:
     """Return the noise to allow for in planes of range 1 that were never compressed."""
-    return _LEAST_NOISE * (float(planes[:, :: 1 + planes.shape[1] // _LINES].std()) or 1.0)
+    sample = planes[:, :: 1 + planes.shape[1] // _LINES]  # Hot pixels in it must not count.
+    return _LEAST_NOISE * (
+        float(sample.clip(*np.quantile(sample, (1e-3, 1 - 1e-3))).std() or sample.std()) or 1.0
+    )
 
 
 def least_noise(planes: Array) -> float:
@@ -79,10 +87,14 @@ def white_noise(planes: Array, kernel: Array, known: Array | None) -> float | No
 
     `planes` have a range of 1, and `kernel` is a `Kernel.matrix`.
     """
-    if (patches := _patches(planes, known)) is None:
+    size = tuple(min(_SIDE, n) for n in planes.shape[1:])
+    if (
+        min(size) < _LEAST_SIDE
+        or (patches := whole_patches(planes, known, size, _MOST)).shape[1] < _FEWEST
+    ):
         return None
-    patches = mix(opponent_axes(len(planes)), patches)
     power, expected = _band_powers(patches, kernel)
+    power = power[:, power[0, :, -1] <= _HOT * np.median(power[0, :, -1])]
     variance, emptied = _floor(power[0], expected)
     if len(planes) == 3:
         # Colour has far less detail than brightness, so it shows the noise where that does not.
@@ -92,28 +104,18 @@ def white_noise(planes: Array, kernel: Array, known: Array | None) -> float | No
             variance = max(variance, colour)
         elif colour > ROUNDING**2:
             variance = min(variance, colour)
-    return float(np.sqrt(variance))
+    return float(np.sqrt(min(variance, _between_edges(patches[0]))))
 
 
-def _patches(planes: Array, known: Array | None) -> Array | None:
-    """Return patches ``(channels, count, rows, columns)`` that have no missing or clipped pixel."""
-    size = tuple(min(_SIDE, n) for n in planes.shape[1:])
-    stride = max(_SIDE // 2, int(np.sqrt(planes[0].size / _MOST)))
+def _between_edges(patches: Array) -> float:
+    """Return a bound on the variance from the quieter blocks of 4×4 pixels in each patch.
 
-    def cut(array: Array) -> Array:
-        windows = sliding_window_view(array, size, axis=(1, 2))[:, ::stride, ::stride]
-        return windows.reshape(len(array), -1, *size)
-
-    patches = cut(planes)
-    if known is not None:
-        patches = patches[:, cut(known).all(axis=(0, 2, 3))]
-    if min(size) < _LEAST_SIDE or patches.shape[1] < _FEWEST:
-        return None
-    # Noise is cut off at black and at white, and there is none on a plain margin.
-    low, high = (f(patches, axis=(2, 3), keepdims=True) for f in (np.min, np.max))
-    clipped = ((patches == low.min()) | (patches == high.max())).mean(axis=(0, 2, 3)) > 0.05
-    usable = ~clipped & (low < high).any(axis=(0, 2, 3))
-    return patches[:, usable] if usable.sum() >= _FEWEST else patches
+    Noise is everywhere. Print and drawings leave no patch flat, but do leave a part of each.
+    """
+    count, rows, columns = len(patches), *(n // 4 for n in patches.shape[1:])
+    blocks = patches[:, : 4 * rows, : 4 * columns].reshape(count, rows, 4, columns, 4)
+    variances = np.square(np.diff(np.diff(blocks, axis=2), axis=4)).mean(axis=(2, 4)) / 4
+    return float(np.quantile(variances, 0.25)) / _QUARTILE
 
 
 def _band_powers(patches: Array, kernel: Array) -> tuple[Array, Array]:

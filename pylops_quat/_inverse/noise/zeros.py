@@ -40,6 +40,9 @@ _TILES, _PLACES = 6, 12
 # With a robust loss, this share of a tile may be clipped.
 _FEW_CLIPPED = 2e-4
 
+# Noise exceeds so many times its mean power at 1% of the frequencies. Print has far higher peaks.
+_PEAK = 4.6
+
 _STEPS = 30
 
 
@@ -148,9 +151,13 @@ class _Band:
             inverse = 1 / (floor + signal)
             excess = power * inverse**2
             signal *= ratio(excess * signal, inverse * signal)
-            floor *= excess.sum() / inverse.sum() if fixed is None else 1
+            floor *= (
+                np.minimum(excess, _PEAK * inverse).sum() / inverse.sum() if fixed is None else 1
+            )
         expected = floor + signal
-        return float(floor), 2 * float(np.sum(power / expected + np.log(expected))) / _REDUNDANCY
+        return float(floor), 2 * float(
+            np.sum(np.minimum(power / expected, _PEAK) + np.log(expected))
+        ) / _REDUNDANCY
 
 
 def _spans(length: int, side: int) -> list[slice]:

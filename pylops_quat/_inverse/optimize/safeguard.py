@@ -41,8 +41,12 @@ def _slope(solution: Solution, tv: Solution) -> float:
     squares, moved = plane_dot(residual, residual), plane_dot(change, change)
     if not squares or not moved:
         return 0.0
-    weight = 1.0 if data.factors is None else float(data.factors.mean())
+    slope, weight = (
+        plane_dot(residual, change) / moved,
+        1.0 if data.factors is None else data.factors.mean(),
+    )
     confirmed = min(math.sqrt(squares / data.count / weight) / tv.noise.deviation, 1)
-    # Without a blur, no noise is amplified, and only a wrong level does harm.
-    unit = 2 * confirmed**2 if data.is_pointwise else confirmed
-    return plane_dot(residual, change) / moved / unit
+    if data.is_pointwise:  # No noise is amplified, and only a wrong level does harm.
+        return slope / 2 / confirmed**2
+    # A level that is too high keeps no noise, but drops detail.
+    return slope * confirmed if slope > 0 else slope / confirmed

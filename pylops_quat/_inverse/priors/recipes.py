@@ -67,6 +67,20 @@ _DENOISING = {
         pilot_noise=0.28,
     ),
 }
+_COARSE = dict.fromkeys(
+    (1, 3),
+    Recipe(
+        Schedule(
+            4,
+            1.69,
+            (PowerLaw(1.0, -0.12), PowerLaw(0.385, -0.06)),
+            (PowerLaw(0.76), PowerLaw(2.05)),
+        ),
+        _groupings(32, (6, 5), (5, 4)),
+        pilot_noise=0.33,
+        grey_weight=PowerLaw(1.17, 0.1),
+    ),
+)
 _DEBLURRING = {
     3: Recipe(
         Schedule(
@@ -120,6 +134,7 @@ def recipe_for(degradation: Degradation, channels: int, pixels: int) -> Recipe:
     """Return the constants for a problem."""
     is_plain = degradation.sharpness > _SHARP and degradation.gaps < _FEW_GAPS
     task = _INPAINTING if degradation.gaps > _MANY_GAPS else _DENOISING if is_plain else _DEBLURRING
+    task = _COARSE if degradation.is_coarse else task
     return task[channels] if pixels < _LARGE else _lighter(task[channels])
 
 

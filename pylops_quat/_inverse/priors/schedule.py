@@ -8,6 +8,10 @@ import numpy as np
 
 from ..._typing import Array
 from ..fidelity.term import DataTerm
+from ..noise.model import Noise
+
+#: With fewer gaps than this and no blur, a problem is plain denoising.
+FEW_GAPS = 0.002
 
 _TYPICAL_NOISE, _TYPICAL_BLUR = 7 / 255, 0.25
 
@@ -17,7 +21,7 @@ _LEAST_SHARPNESS = 0.1
 
 @dataclasses.dataclass(frozen=True)
 class Degradation:
-    """A data term in five numbers.
+    """A data term in a few numbers.
 
     Attributes
     ----------
@@ -32,6 +36,8 @@ class Degradation:
         The share of the unknowns for which there is no datum.
     contrast : float
         About the range of the scene, given that the data have a range of 1.
+    is_coarse : bool
+        Whether there is only noise to remove, and it is not white.
     """
 
     gain: float
@@ -39,10 +45,11 @@ class Degradation:
     sharpness: float
     gaps: float
     contrast: float
+    is_coarse: bool
 
     @classmethod
-    def of(cls, data: DataTerm, level: float) -> "Degradation":
-        """Measure a term whose noise has this `level`, by its response to two scenes."""
+    def of(cls, data: DataTerm, noise: Noise) -> "Degradation":
+        """Measure a term with this `noise`, by its response to two scenes."""
 
         def response(scene: Array) -> float:
             seen = np.square(data.model.apply(scene))
@@ -54,7 +61,13 @@ class Degradation:
         signs = 2 * np.random.default_rng(0).integers(2, size=data.model.scene, dtype=np.int8) - 1
         white = response(flat * signs)
         gain = max(response(flat), white)
-        return cls(gain, level / gain, white / gain, data.gaps, 1 / data.model.gain)
+        is_plain = (
+            data.is_pointwise and data.model.keeps_sign and not data.curve and data.gaps < FEW_GAPS
+        )
+        is_coarse = is_plain and noise.spectrum is not None
+        return cls(
+            gain, noise.deviation / gain, white / gain, data.gaps, 1 / data.model.gain, is_coarse
+        )
 
 
 class PowerLaw(NamedTuple):
