@@ -144,6 +144,7 @@ def upscaling(folder):
 
     pictures = scenes(folder)
     cases = (
+        ("nonlocal", 0, pictures[1::4]),
         ("nonlocal", 0, pictures),
         ("nonlocal", 5, pictures[::7]),
         ("weighted-qtv", 0, pictures[::7]),
