@@ -89,12 +89,16 @@ def deblur(
     shared = {"mask": mask, "channel_axis": channel_axis, "show": show}
     takes_denoiser = is_denoiser(prior)
     if isinstance(psf, str) and psf in ("auto", *FAMILIES):
+        if options.get("scale", 1) != 1:
+            raise ValueError(
+                "scale needs a psf on the finer grid, or None; an estimate is too coarse"
+            )
         family, gammas = None if psf == "auto" else psf, GAMMAS if _is_auto(gamma) else [gamma]
         photo = Photo(image, channel_axis, mask)
         found = find_blur(photo, size, family, gammas, check=check, show=show)
         psf, gamma = found.psf, found.gamma
         del photo  # The restoration needs its memory.
-        if psf.size == 1 and options.get("noise") is None and options.get("scale", 1) == 1:
+        if psf.size == 1 and options.get("noise") is None:
             return _denoised(image, shared, prior=prior, loss=loss, **options)
         if psf.size > 1 and takes_denoiser and _is_auto(options.get("lam", "auto")):
             options["lam"] = _ESTIMATE_LAM

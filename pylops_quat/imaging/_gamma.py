@@ -13,7 +13,7 @@ _EVIDENCE = 4.0
 
 def linear_advantage(data: DataTerm) -> float | None:
     """Return the power at the blur's zeros in encoded values over that in light, if it shows."""
-    data, assumed = data if data.robust else data.made_robust(), clean_noise(data.b)
+    data, assumed = (data if data.robust else data.made_robust()).despiked(), clean_noise(data.b)
     curve = data.curve or transfer_curve("srgb", data.white)
     if (linear := floor_at_zeros(dataclasses.replace(data, curve=curve), assumed)) is None:
         return None

@@ -91,6 +91,4 @@ def noise_model(
         noise /= photo.unit
     if photo.constant:
         return Noise(noise or 0.0, least_noise(data.b))
-    return (
-        camera_noise(data) if noise is None and is_needed else read_noise(data, data.known, noise)
-    )
+    return camera_noise(data) if noise is None and is_needed else read_noise(data, noise)

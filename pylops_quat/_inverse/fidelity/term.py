@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 import scipy.ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._typing import Array
 from ..forward.model import ForwardModel
@@ -194,6 +195,15 @@ class DataTerm:
         found = spikes(self.b, detail) & self.model.gives_pictures
         factors = (~found).astype(self.b.dtype) if found.any() else None
         return dataclasses.replace(self, robust=True, factors=factors, detail=detail)
+
+    def despiked(self) -> "DataTerm":
+        """Return the term with the median of its neighbours in the place of each outlier."""
+        if self.factors is None:
+            return self
+        b, spiked = self.b.copy(), np.nonzero(self.factors == 0)
+        around = sliding_window_view(np.pad(b, [(0, 0), (1, 1), (1, 1)], "edge"), (3, 3), (1, 2))
+        b[spiked] = np.median(around[spiked], axis=(1, 2))
+        return dataclasses.replace(self, b=b, factors=None)
 
     def reweighted(self, predicted: Array, level: float) -> "DataTerm":
         """Return the term after a step of IRLS at the `predicted` data, which are overwritten."""

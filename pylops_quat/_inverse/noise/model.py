@@ -95,9 +95,9 @@ class Noise:
         return white if (relative := self.relative(planes)) is None else white * relative
 
 
-def read_noise(data: DataTerm, known: Array | None, given: float | None = None) -> Noise:
-    """Return the white noise of the `known` data, or that which is `given`, above its floor."""
-    planes, model = data.b, data.model
+def read_noise(data: DataTerm, given: float | None = None) -> Noise:
+    """Return the white noise of the data, or that which is `given`, above its floor."""
+    planes, known, model = data.b, data.known, data.model
     if not model.gives_pictures:
         # Such data come from an instrument, whose model is better known than a camera's.
         least = clean_noise(planes) / 10
@@ -115,18 +115,20 @@ def read_noise(data: DataTerm, known: Array | None, given: float | None = None) 
 
 def camera_noise(data: DataTerm) -> Noise:
     """Return the noise of a picture, be it coarse, uneven or the error of a kernel."""
-    known, kernel = _trusted(data), data.model.kernel
-    white = read_noise(data, known)
-    if white.level is None or (votes := Votes.of(data.b, known)) is None:
+    data, kernel = data.despiked(), data.model.kernel
+    white = read_noise(data)
+    if white.level is None or (votes := Votes.of(data.b, data.known)) is None:
         return white
+    is_sharp = kernel is not None and kernel.weights.size == 1
     noise = dataclasses.replace(white, brightness=votes.by_brightness())
     # The zeros of a blur show the noise without the texture that patches still have.
     level = _level_at_zeros(data, white.level, votes)
-    is_sharp = kernel is not None and kernel.weights.size == 1
     # In grey, a fine texture under a slight blur is just like a sensor's noise.
+    # So is the aliased detail of a scene that is finer than its picture.
+    is_finer = data.model.scene[1] > 1.5 * data.b.shape[1]
     is_evident = len(data.b) > 1 and votes.level > _COARSE * white.level
     is_coarse = level is None and not votes.is_white
-    if is_coarse := is_coarse and (is_sharp or is_evident):
+    if is_coarse := is_coarse and (is_sharp or is_evident) and not is_finer:
         level = votes.level
     if level and (is_coarse or level >= _MARGIN * white.level):
         level = max(level, white.least)
@@ -154,8 +156,3 @@ def _level_at_zeros(data: DataTerm, white: float, votes: Votes) -> float | None:
     if floor.over_assumed > _EVIDENCE[votes.is_white]:
         return min(_BELOW_ZEROS * math.sqrt(floor.variance), ceiling)
     return white
-
-
-def _trusted(data: DataTerm) -> Array | None:
-    """Return the entries that are known, and not taken for hot or dead pixels."""
-    return None if data.weights is None else data.weights > 0

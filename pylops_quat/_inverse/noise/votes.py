@@ -85,10 +85,12 @@ class Votes:
     def is_white(self) -> bool:
         """Whether the spectrum is level at the top, above rounding. A sensor's halves there.
 
-        Colour shows it where grey is still falling with the scene's detail.
+        Colour shows it where grey is still falling with the scene's detail. But colour has little
+        detail, so if it is far stronger in the middle band, that is coarse noise.
         """
-        high, top = self._spectrum[:, -2:].T
-        return bool(np.any((top > 0.8 * high) & (top > max(0.6 * top[0], 1.5 * ROUNDING))))
+        middle, _, high, top = self._spectrum[:, 1:].T
+        is_level = (top > 0.8 * high) & (top > max(0.6 * top[0], 1.5 * ROUNDING))
+        return bool(is_level[0] or np.any(is_level & (top > 0.45 * middle)))
 
     def shape(self, level: float) -> Array:
         """Return the spectrum of noise that has this `level` in the middle band, over it."""

@@ -90,8 +90,6 @@ def floor_at_zeros(data: DataTerm, assumed: float) -> Floor | None:
 def _grey(tile: DataTerm, zeros: "_Zeros") -> Array:
     """Return the grey plane in which the blur acted, scaled so that noise keeps its level."""
     b = tile.b
-    if tile.factors is not None and not tile.factors.all():
-        b = np.where(tile.factors, b, scipy.ndimage.median_filter(b, (1, 3, 3)))
     scale = 1.0 if tile.curve is None else zeros.mean(np.mean(tile.curve.slope(b) ** 2, axis=0))
     return tile.decode(b).sum(axis=0) / math.sqrt(len(b) * max(scale, 1e-6))
 

@@ -29,8 +29,8 @@ def by_plug_and_play(problem: InverseProblem, start: Array) -> Solution:
     prior = denoising_prior(problem.prior, degradation, noise, start)
     if data.is_pointwise and data.known is not None:
         start = biharmonic_fill(start, data.known, np.linalg.cholesky(prior.metric).T)
-    count = prior.schedule.count
-    steps = prior.schedule.steps(degradation, min(count, problem.maxiter or count))
+    count = prior.schedule.steps
+    steps = prior.schedule.run(degradation, min(count, problem.maxiter or count))
     inner = _INNER if data.model.is_diagonal else _FITTED_INNER
     gains = noise.gains(start.shape[1:], _BLOTCHES) if degradation.is_coarse else None
 

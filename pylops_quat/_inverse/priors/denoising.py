@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ..noise.model import Noise
 from .low_rank import LowRank
-from .schedule import Degradation, PowerLaw, Schedule, Step
+from .schedule import Degradation, Schedule, Step
 
 #: Takes planes and the standard deviation of their noise, and returns cleaner ones.
 Denoiser = Callable[[Array, float], Array]
@@ -32,13 +32,7 @@ class Plugged:
 
     denoiser: Denoiser
     metric: Array
-    schedule = Schedule(
-        12,
-        1,
-        (PowerLaw(3, -0.5, -0.7), PowerLaw(2.2, -0.15, -0.25)),
-        (PowerLaw(0.55), PowerLaw(0.55)),
-        (0.1, 0.03),
-    )
+    schedule = Schedule(12, 3, 2.2, 0.55, 0.55, 0.5, 0.15, relaxation=1)
 
     def denoise(self, noisy: Array, last: Array, step: Step) -> Array:
         return self.denoiser(noisy, step.sigma)

@@ -13,9 +13,13 @@ from ..noise.model import Noise
 #: With fewer gaps than this and no blur, a problem is plain denoising.
 FEW_GAPS = 0.002
 
-_TYPICAL_NOISE, _TYPICAL_BLUR = 7 / 255, 0.25
+_TYPICAL_NOISE, _TYPICAL_SHARPNESS = 7 / 255, 0.25
 
-# The laws were fitted down to this sharpness, and are held constant below it.
+#: For the last step and the first: the power of the blur by which ``sigma`` grows, and its least
+#: value where nearly all is missing. They are fitted with the recipes.
+BLUR_POWERS, GAP_STRENGTHS = np.array([0.25, 0.73]), np.array([0.021, 0.09])
+
+# The powers were fitted down to this sharpness, which is taken for any below it.
 _LEAST_SHARPNESS = 0.1
 
 
@@ -47,6 +51,11 @@ class Degradation:
     contrast: float
     is_coarse: bool
 
+    @property
+    def severity(self) -> float:
+        """The noise over that of a typical photograph."""
+        return self.noise / self.contrast / _TYPICAL_NOISE
+
     @classmethod
     def of(cls, data: DataTerm, noise: Noise) -> "Degradation":
         """Measure a term with this `noise`, by its response to two scenes."""
@@ -70,19 +79,6 @@ class Degradation:
         )
 
 
-class PowerLaw(NamedTuple):
-    """A constant, as a power of the noise and of the sharpness about those of a typical photo."""
-
-    typical: float
-    noise_power: float = 0.0
-    sharpness_power: float = 0.0
-
-    def __call__(self, degradation: Degradation) -> float:
-        noise = degradation.noise / degradation.contrast / _TYPICAL_NOISE
-        sharpness = max(degradation.sharpness, _LEAST_SHARPNESS) / _TYPICAL_BLUR
-        return float(self.typical * noise**self.noise_power * sharpness**self.sharpness_power)
-
-
 class Step(NamedTuple):
     """One step of plug-and-play ADMM."""
 
@@ -94,40 +90,40 @@ class Step(NamedTuple):
     progress: float
 
 
-@dataclasses.dataclass(frozen=True)
-class Schedule:
-    """A run of ADMM, with the first and the last value of what changes geometrically along it.
+class Schedule(NamedTuple):
+    """A run of ADMM for a typical photograph. Strength and weight change geometrically along it.
 
     Attributes
     ----------
-    count : int
-        The steps of a full run.
+    steps : int
+        The length of a full run.
+    first, last : float
+        The denoiser's ``sigma`` over the noise.
+    first_weight, last_weight : float
+        ``mu * sigma²`` over the variance of the noise: the weight of the prior against the data.
+    first_power, last_power : float
+        The powers of the noise by which `first` and `last` fall.
     relaxation : float
         The factor by which the data step is lengthened.
-    strength : tuple of PowerLaw
-        The denoiser's ``sigma`` over the noise.
-    weight : tuple of PowerLaw
-        ``mu * sigma²`` over the variance of the noise: the weight of the prior against the data.
-    gap_strength : tuple of float
-        What ``sigma`` is at least where nearly all is missing, be there ever so little noise.
     """
 
-    count: int
-    relaxation: float
-    strength: tuple[PowerLaw, PowerLaw]
-    weight: tuple[PowerLaw, PowerLaw]
-    gap_strength: tuple[float, float] = 0.086, 0.024
+    steps: int
+    first: float
+    last: float
+    first_weight: float
+    last_weight: float
+    first_power: float = 0.37
+    last_power: float = 0.2
+    relaxation: float = 1.7
 
-    def steps(self, degradation: Degradation, count: int) -> list[Step]:
+    def run(self, degradation: Degradation, count: int) -> list[Step]:
         """Return `count` steps that end with the last values."""
-        noise, gaps = degradation.noise, math.sqrt(degradation.gaps) * degradation.contrast
-        first, last = (
-            math.hypot(law(degradation) * noise, least * gaps)
-            for law, least in zip(self.strength, self.gap_strength, strict=True)
-        )
-        sigmas = np.geomspace(last, first, count)[::-1]
-        weights = np.geomspace(self.weight[1](degradation), self.weight[0](degradation), count)[
-            ::-1
-        ]
+        noise, contrast = degradation.noise, degradation.contrast
+        blur = _TYPICAL_SHARPNESS / max(degradation.sharpness, _LEAST_SHARPNESS)
+        ends = noise * np.array([self.last, self.first]) * blur**BLUR_POWERS
+        ends /= degradation.severity ** np.array([self.last_power, self.first_power])
+        ends = np.hypot(ends, GAP_STRENGTHS * math.sqrt(degradation.gaps) * contrast)
+        sigmas = np.geomspace(*ends, count)[::-1]
+        weights = np.geomspace(self.last_weight, self.first_weight * blur ** -(1 / 3), count)[::-1]
         mus = weights * (degradation.gain * noise / sigmas) ** 2
         return [Step(float(sigmas[k]), float(mus[k]), k / count) for k in range(count)]
