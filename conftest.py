@@ -33,12 +33,6 @@ def rng() -> np.random.Generator:
 
 
 @pytest.fixture
-def costs_of_one_core(monkeypatch: pytest.MonkeyPatch) -> None:
-    """Makes the route of `solve` the same on every machine."""
-    monkeypatch.setattr("pylops_quat._factorization.cost.thread_count", lambda: 1)
-
-
-@pytest.fixture
 def three_threads(monkeypatch: pytest.MonkeyPatch) -> None:
     """Shares even small work among three threads."""
     monkeypatch.setattr("pylops_quat._runtime.threads._threads", 3)

@@ -83,7 +83,8 @@ def working_dtype(*dtypes: DTypeLike) -> np.dtype[Any]:
 
 def is_numpy_quaternion(value: Any) -> bool:
     """Tell whether `value` is a scalar or an array of the numpy-quaternion package."""
-    return getattr(getattr(value, "dtype", None), "name", None) == "quaternion"
+    kind = getattr(getattr(value, "dtype", None), "type", None)  # A dtype is slow to give its name.
+    return getattr(kind, "__name__", None) == "quaternion"
 
 
 def is_function(value: Any) -> bool:

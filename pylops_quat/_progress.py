@@ -22,6 +22,11 @@ class Progress:
         bar.set_postfix_str(note, refresh=False)
         bar.update(amount)
 
+    def say(self, text: str) -> None:
+        """Print `text` above the bar."""
+        if self._bar is not None:
+            self._bar.write(text, file=sys.stderr)
+
 
 @contextlib.contextmanager
 def progress(show: bool | None, stage: str = "starting", **options: Any) -> Iterator[Progress]:

@@ -18,8 +18,9 @@ import pylops_quat as pq
 from pylops_quat import _limits
 from pylops_quat._factorization import errors, numeric, ordering, superlu
 from pylops_quat._factorization.analysis import Analysis, analyse
-from pylops_quat._factorization.cost import forecast, level_width
+from pylops_quat._factorization.cost import forecast
 from pylops_quat._factorization.loops.assignment import assign
+from pylops_quat._factorization.loops.symbolic import breadth_first
 from pylops_quat._factorization.pipeline import Pipeline
 from pylops_quat._factorization.scaling import matched_rows
 from pylops_quat._factorization.sparse import sparse_cholesky, sparse_lu
@@ -169,7 +170,8 @@ def test_minimum_degree_leaves_a_tree_unfilled_and_rivals_metis_on_a_grid():
     graph, ours = ordering.Graph.from_entries(A), analyse(A, most_seconds=0)
     metis = Analysis(graph, EliminationTree.from_order(graph, ordering.nested_dissection(graph)))
     assert ours.entries < 1.1 * metis.entries
-    assert 0.2 < forecast(A, level_width(A)).flops / ours.flops < 10
+    width = breadth_first(A.indptr, A.indices, 0)[1]
+    assert 0.2 < forecast(2000, len(A.values), width).flops / ours.flops < 10
     assert 0.75 < sparse_cholesky(A, ours).nbytes / ours.nbytes() < 1.25
 
 

@@ -10,12 +10,11 @@ from test_solve import helmholtz
 
 import pylops_quat as pq
 from pylops_quat.solvers._tables import METHODS, PRECONDITIONERS
-from pylops_quat.solvers.auto import _direct
+from pylops_quat.solvers.auto import _route
+from pylops_quat.solvers.auto._policy import Kind, Stage, plan
 
 from problems import similar_quaternion_matrix
 from reference import dense_counterpart, random_parts, relative_error
-
-pytestmark = pytest.mark.usefixtures("costs_of_one_core")
 
 
 def test_a_mesh_is_factorised_at_once(rng):
@@ -36,9 +35,9 @@ def test_a_semidefinite_system_with_a_consistent_b(rng):
 
 @pytest.mark.parametrize("definite", [False, True])
 def test_a_dense_system_is_factorised_at_once(definite, rng):
-    Op = pq.QMatrixMult(*random_parts(rng, 90))
+    Op = pq.QMatrixMult(*random_parts(rng, 210))
     Op = Op.H @ Op if definite else Op
-    b = rng.standard_normal(360)
+    b = rng.standard_normal(840)
     result = pq.solve(Op, b, rtol=1e-10)
     assert (result.preconditioner, result.niter) == ("cholesky" if definite else "lu", 1)
     assert relative_error(result.x, np.linalg.solve(Op.todense(), b)) < 1e-7
@@ -46,9 +45,12 @@ def test_a_dense_system_is_factorised_at_once(definite, rng):
 
 @pytest.mark.parametrize("condition", [1e2, 1e10])
 def test_single_precision_factors_are_refined_or_replaced(condition, rng, monkeypatch):
-    built, factor = [], _direct._factor
-    monkeypatch.setattr(_direct, "_SINGLE_PAYS", 0)
-    monkeypatch.setattr(_direct, "_factor", lambda *a: built.append(a[-1]) or factor(*a))
+    built, lu = [], _route.dense_lu
+    single = Stage(Kind.DIRECT, "fqgmres", "lu in float32", 0, "")
+    monkeypatch.setattr(_route, "plan", lambda *arguments: [single, *plan(*arguments)])
+    monkeypatch.setattr(
+        _route, "dense_lu", lambda A, dtype: built.append(dtype) or lu(A, dtype=dtype)
+    )
     U, s, V = pq.svds(pq.QMatrixMult(*random_parts(rng, 80)), 80)
     U, V = (pq.QMatrixMult(vectors.swapaxes(0, 1)) for vectors in (U, V))
     Op = U @ pq.QDiagonal(np.geomspace(1, condition, len(s))) @ V.H
@@ -88,11 +90,26 @@ def test_zeros_on_the_diagonal_need_no_superlu(kind, rng):
 
 def test_reordered_rows_rule_out_cholesky(rng, monkeypatch):
     """The matrix is Hermitian to rounding, but its analysis covers another order of its rows."""
-    monkeypatch.setattr(_direct, "sparse_cholesky", lambda *a, **k: pytest.fail("it was tried"))
+    monkeypatch.setattr(_route, "sparse_cholesky", lambda *a, **k: pytest.fail("it was tried"))
     dust = sp.diags_array([1e-30] * 3, offsets=[1, 2, 3], shape=(400, 400))
     Op = similar_quaternion_matrix(sp.csr_array(np.roll(np.eye(400), 200, axis=0)) + dust)
     b = rng.standard_normal(1600)
     assert relative_error(pq.solve(Op, b).x, Op.H @ b) < 1e-12
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+@pytest.mark.parametrize("offsets", [[0], [-1, 1], [-5, 0, 2], [-1, 0, 8], [0, 3], [-31, 0, 31]])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_band_with_a_weak_diagonal_is_solved_in_one_step(offsets, shuffled, dtype, rng):
+    order = rng.permutation(32) if shuffled else np.arange(32)
+    bands = [
+        sp.dia_array((part, offsets), (32, 32)) for part in rng.normal(size=(4, len(offsets), 32))
+    ]
+    Op = pq.QMatrixMult(*(band.tocsr()[order][:, order] for band in bands), dtype=dtype)
+    b = Op @ rng.standard_normal(128).astype(dtype)
+    result = pq.solve(Op, b, rtol=100 * np.finfo(dtype).eps)
+    assert (result.preconditioner, result.niter) == ("lu", 1)
+    assert relative_error(Op.todense() @ result.x, b) < 100 * np.finfo(dtype).eps
 
 
 def test_a_triangle_with_a_weak_diagonal_and_entries_of_every_size(rng):
@@ -111,17 +128,17 @@ def test_factors_whose_inverse_overflows_are_passed_over(rng):
 
 
 def test_a_stencil_starts_with_a_short_recurrence():
-    Op, b, x = pq.gallery.convection_diffusion((50, 60))
+    Op, b, x = pq.gallery.convection_diffusion((90, 110))
     result = pq.solve(Op, b, rtol=1e-11)
     assert (result.method, result.preconditioner) == ("bicgstab", "ilu0")
     assert relative_error(result.x, x) < 1e-8
 
 
-def test_a_long_basis_gives_way_to_a_short_recurrence(rng):
+def test_a_short_recurrence_spares_a_long_basis(rng):
     line = sp.diags_array([-1.1, 2, -0.9], offsets=[-1, 0, 1], shape=(50, 50))
     A, x = similar_quaternion_matrix(sp.kronsum(line, line)), rng.standard_normal(10_000)
     result = pq.solve(pylops.FunctionOperator(A.matvec, 10_000), A @ x, rtol=1e-10)
-    assert result.method == "fqgmres, then bicgstab"
+    assert result.method == "bicgstab"
     assert relative_error(result.x, x) < 1e-6
 
 

@@ -31,7 +31,9 @@ def analyse(
 
     METIS is left out if it would take more than `most_seconds`.
     """
-    with progress_bar(analysis_seconds(A) > 1 and progress, "ordering", bar_format="{desc}…"):
+    with progress_bar(
+        analysis_seconds(len(A.values)) > 1 and progress, "ordering", bar_format="{desc}…"
+    ):
         return analyse_graph(Graph.from_entries(A), most_seconds)
 
 

@@ -20,7 +20,7 @@ class NotHermitian(FactorizationError):
     def at(cls, row: int, column: int) -> "NotHermitian":
         """Return the error for one entry."""
         fault = asymmetry_at(row, column)
-        return cls(f"Op is not Hermitian: {fault}; use superlu, or factorise (Op + Op.H) / 2", row)
+        return cls(f"Op is not Hermitian: {fault}; use lu, or factorise (Op + Op.H) / 2", row)
 
 
 class NotPositiveDefinite(FactorizationError):
@@ -33,7 +33,7 @@ class NotPositiveDefinite(FactorizationError):
             ways = "use float64, " * (dtype == np.float32) + "add a multiple of the identity"
             fault = f"is zero to working precision; {ways}, or use solve"
         else:
-            fault = "is negative; use superlu, or solve"
+            fault = "is negative; use lu, or solve"
         return cls(f"Op is not positive definite: the pivot of {row_name(row)} {fault}", row)
 
 
@@ -57,6 +57,29 @@ class ZeroPivot(FactorizationError):
     def at(cls, row: int | None = None) -> "ZeroPivot":
         """Return the error for one row, if it is known."""
         return cls("a zero pivot" + ("" if row is None else f" in {row_name(row)}"), row)
+
+
+class Singular(FactorizationError):
+    """A matrix is singular to working precision."""
+
+    @classmethod
+    def in_lu(cls, dtype: np.dtype, row: int | None = None) -> "Singular":
+        """Return the error of `lu` in `dtype`, with the row of a zero pivot if there is one."""
+        where = "" if row is None else f", with a zero pivot in {row_name(row)}"
+        ways = "float64, or " * (dtype == np.float32) + "solve, for a least-squares solution"
+        return cls(f"Op is singular to working precision{where}; use {ways}", row)
+
+
+class UnstablePivots(FactorizationError):
+    """Iterative refinement cannot make up for static pivots."""
+
+    @classmethod
+    def in_lu(cls) -> "UnstablePivots":
+        """Return the error of `lu`."""
+        return cls(
+            "Op is singular, or its factors grow too much without row exchanges; "
+            "use superlu, which exchanges rows, or solve"
+        )
 
 
 def row_name(row: int) -> str:

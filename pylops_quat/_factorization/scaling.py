@@ -47,6 +47,16 @@ def matched_rows(A: SparseEntries) -> Array | None:
     """
     if qabs(A.diagonal()).all() or has_mirrored_pattern(A.pattern()):
         return None
-    with np.errstate(divide="ignore"):
-        rows = assign(A.indptr, A.indices, -np.log(qabs(A.values), dtype=float))
+    rows = matching(A.indptr, A.indices, qabs(A.values))
     return rows if rows.min() >= 0 else None
+
+
+def matching(indptr: Array, indices: Array, moduli: Array) -> Array:
+    """Return for each column of a CSR matrix a row, so that their entries have the largest product.
+
+    If the pattern makes the matrix singular, some get -1. The first row that is left out is one
+    that no matching can add to those before it.
+    """
+    index = np.uint32 if len(moduli) < 2**31 else np.uint64
+    with np.errstate(divide="ignore"):
+        return assign(indptr.astype(index), indices.astype(index), -np.log(moduli, dtype=float))

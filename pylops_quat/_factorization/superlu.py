@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse import csgraph
 from scipy.sparse.linalg import spilu, splu
 
 from .._limits import require_memory
@@ -16,7 +15,7 @@ from ..linalg._lu import order_after
 from .analysis import Analysis, analyse_graph
 from .errors import TooLarge, ZeroPivot
 from .ordering import Graph
-from .scaling import has_mirrored_pattern
+from .scaling import has_mirrored_pattern, matching
 
 # For a matrix that is already in a good order, and whose pivots can mostly stay on the diagonal.
 _AS_ORDERED = {
@@ -86,15 +85,9 @@ def _unmatched_row(matrix: Sparse) -> int | None:
     """Pair as many rows as possible with columns of their own, and return one that is left."""
     if matrix.diagonal().all():
         return None
-    # As a flow from a source through rows and columns to a sink, because SciPy's
-    # maximum_bipartite_matching takes minutes on a small grid whose rows are shuffled.
-    n, entries = matrix.shape[0], matrix.tocoo()
-    rows, source, sink = np.arange(n), 2 * n, 2 * n + 1
-    tails = np.concatenate([np.full(n, source), entries.row, n + rows], dtype=np.intc)
-    heads = np.concatenate([rows, n + entries.col, np.full(n, sink)], dtype=np.intc)
-    graph = sp.csr_array((np.ones_like(tails), (tails, heads)), shape=(sink + 1, sink + 1))
-    matched = csgraph.maximum_flow(graph, source, sink).flow[[source], :n].toarray()
-    return None if matched.all() else int(matched.argmin())
+    rows = matrix.tocsr()
+    owners = matching(rows.indptr, rows.indices, abs(rows.data))
+    return None if owners.min() >= 0 else int(np.setdiff1d(np.arange(len(owners)), owners)[0])
 
 
 def _attempt(method: Any, matrix: Sparse, options: dict[str, Any]) -> Any:

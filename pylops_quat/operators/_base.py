@@ -1,5 +1,6 @@
 """The base class of quaternion operators, and their sums, products and adjoints."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Callable
@@ -13,13 +14,17 @@ from scipy.sparse.linalg import LinearOperator as SciPyOperator
 from scipy.sparse.linalg import lsqr
 
 from .. import _checks as checks
+from .. import linalg
 from .._algebra import qconj, qmul
 from .._typing import Array, Operator, Shape, Sparse
 from . import _spectrum as spectrum
-from ._assembly import quaternion_entries
+from ._assembly import dense_entries, is_dense, quaternion_entries
 from ._counterpart import assemble_structure
 from ._entries import SparseEntries
 from ._structure import Expression, Operation, QuaternionLeaf, Structure
+
+# Entries of a dense matrix up to which ``Op / y`` takes the SVD: some seconds of work at most.
+_LARGEST_DIRECT = 2**22
 
 
 class QuaternionOperator(pylops.LinearOperator):
@@ -182,8 +187,9 @@ class QuaternionOperator(pylops.LinearOperator):
     def div(self, y: Any, niter: int | None = None, densesolver: str = "scipy") -> Any:
         """Return ``Op / y``: the least-squares solution, or a scaled operator for a scalar `y`.
 
-        LSQR takes at most `niter` steps, by default ten for each real unknown, and raises
-        `numpy.linalg.LinAlgError` if they do not suffice. `densesolver` has no effect.
+        A dense matrix of up to four million entries goes to `linalg.lstsq`, unless `niter` is
+        given. Otherwise LSQR takes at most `niter` steps, by default ten for each real unknown, and
+        raises `numpy.linalg.LinAlgError` if they do not suffice. `densesolver` has no effect.
         """
         return self.__truediv__(y, niter)
 
@@ -192,6 +198,10 @@ class QuaternionOperator(pylops.LinearOperator):
             return self * (1 / y)  # type: ignore[operator]
         y = checks.numeric_array(y, "y")
         b = checks.vector(y, "y", self.dimsd, checks.working_dtype(self.dtype, y.dtype))
+        if niter is None and is_dense(self) and math.prod(self.qshape) <= _LARGEST_DIRECT:
+            with contextlib.suppress(ValueError):  # It may be only real-linear.
+                x = linalg.lstsq(dense_entries(self, b.dtype), b.reshape(-1, 4))[0]
+                return x.reshape(-1 if y.ndim == 1 else self.dims)
         tolerance = float(np.finfo(self.dtype).eps) ** 0.75
         steps = 10 * self.shape[1] if niter is None else niter
         # SciPy squares its norms, so both sides are brought to order 1.

@@ -5,13 +5,15 @@ on the valid outputs, whose inputs all lie inside the array.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from .._algebra import hamilton, qconj
+from .._algebra import qconj
 from .._runtime.threads import run
 from .._typing import Array, Shape
+from . import _fourier as fourier
 from ._spectra import FourierGrid
 from .loops import taps as loops
 
@@ -59,23 +61,26 @@ class Fourier:
         self.shape = tuple(scipy.fft.next_fast_len(size, real=True) for size in shape)
         self._spectra: dict[np.dtype, Array] = {}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier releases held the spectrum of a quaternion kernel in another form.
+        vars(self).update(state, _spectra={})
+
     @property
     def cost(self) -> float:
         size = math.prod(self.shape)
         return (_FFT * math.log2(size) + _PASS * self.psf.shape[-1]) * size
 
     def __call__(self, x: Array, *, adjoint: bool) -> Array:
-        grid = FourierGrid(self.shape, trailing=1)
-        if x.dtype not in self._spectra:
-            self._spectra[x.dtype] = grid.transfer(self.psf.astype(x.dtype), centred=False)
-        transfer = self._spectra[x.dtype].conj() if adjoint else self._spectra[x.dtype]
+        grid, real = FourierGrid(self.shape, trailing=1), self.psf.shape[-1] == 1
+        if (transfer := self._spectra.get(x.dtype)) is None:
+            psf = self.psf.astype(x.dtype, order="C")
+            transfer = self._spectra[x.dtype] = (
+                grid.transfer(psf, centred=False) if real else fourier.spectrum(psf, self.shape)
+            )
+        if not real:
+            return fourier.multiply(transfer, x, self.shape, adjoint=adjoint)
         spectrum = grid.forward(x)
-        if self.psf.shape[-1] == 1:
-            spectrum *= transfer
-        else:
-            real, *imaginary = np.moveaxis(transfer, -1, 0)
-            left = real, *(-part if adjoint else part for part in imaginary)
-            spectrum = np.stack(hamilton(left, np.moveaxis(spectrum, -1, 0)), axis=-1)
+        spectrum *= transfer.conj() if adjoint else transfer
         return grid.inverse(spectrum, overwrite=True)
 
 

@@ -144,6 +144,15 @@ class SparseEntries:
         places = self.with_data(np.arange(len(self.values)))
         return self._gather(places[rows][:, columns], self.values)
 
+    def take_rows(self, rows: Array) -> Self:
+        """Return the matrix of these rows, in the order given."""
+        starts = self.indptr.astype(np.intp)
+        counts = starts[rows + 1] - starts[rows]
+        indptr = np.append(0, counts.cumsum())
+        places = np.arange(indptr[-1]) + (starts[rows] - indptr[:-1]).repeat(counts)
+        arrays = indptr.astype(self.indptr.dtype), self.indices[places], self.values.take(places, 0)
+        return type(self)(*arrays, (len(rows), self.shape[1]))
+
     def parts(self) -> tuple[Sparse, ...]:
         """Return the four real matrices."""
         return tuple(_pruned(self.with_data(part)) for part in self.values.T)

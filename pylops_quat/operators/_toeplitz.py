@@ -73,10 +73,10 @@ class QToeplitz(QuaternionOperator):
         return np.broadcast_to(self._diagonals, self._diagonals.shape)
 
     def _forward(self, x: Array) -> Array:
-        return fourier.multiply(self._blocks, x, self.qshape[0])
+        return fourier.multiply(self._blocks, x, self.qshape[:1])
 
     def _backward(self, y: Array) -> Array:
-        return fourier.multiply(self._blocks, y, self.qshape[1], adjoint=True)
+        return fourier.multiply(self._blocks, y, self.qshape[1:], adjoint=True)
 
     def _toarray(self) -> Array:
         """Return the entries as a read-only ``(m, n, 4)`` view."""

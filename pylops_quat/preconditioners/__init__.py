@@ -3,6 +3,7 @@
 from ._cholesky import cholesky
 from ._circulant import circulant
 from ._flexible import krylov, residual_weights
+from ._lu import lu
 from ._superlu import superlu
 from ._sweeps import ilu0, jacobi, sgs, ssor
 
@@ -12,6 +13,7 @@ __all__ = [
     "ilu0",
     "jacobi",
     "krylov",
+    "lu",
     "residual_weights",
     "sgs",
     "ssor",

@@ -6,9 +6,11 @@ import numpy as np
 
 from .. import _checks as checks
 from .._factorization.analysis import Analysis, analyse
+from .._factorization.band import BandFactor
 from .._factorization.errors import NotPositiveDefinite
 from .._factorization.factor import Factor
 from .._factorization.ordering import Graph
+from .._factorization.refinement import RefinedFactor
 from .._factorization.sparse import sparse_cholesky
 from .._typing import Array, Operator
 from ..operators._assembly import entries_of
@@ -48,7 +50,7 @@ def cholesky(
 
     See Also
     --------
-    superlu : For any other matrix.
+    lu : For any other matrix.
 
     Notes
     -----
@@ -73,15 +75,14 @@ def cholesky(
     True
     """
     Op = square_operator(Op, "cholesky")
-    if like is not None and not isinstance(like, FactorInverse):
-        raise TypeError(f"like must be a result of cholesky, not a {type(like).__name__}")
-    if like is not None and like.shape != Op.shape:
-        orders = like.shape[0] // 4, Op.shape[0] // 4
-        raise ValueError("like has order {:,}, but Op has order {:,}".format(*orders))
+    earlier = require_like(like, Op, "cholesky")
     A = entries_of(Op)
     factor: Factor | DenseCholesky
     if isinstance(A, SparseEntries):
-        analysis = _analysis(A, None if like is None else like.analysis, progress)
+        if earlier is None or earlier.analysis is None:
+            analysis = analyse(A, progress=progress)
+        else:
+            analysis = earlier_analysis(A, earlier.analysis)
         factor = sparse_cholesky(A, analysis, progress=progress)
     else:
         analysis, factor = None, dense_cholesky(A, progress=progress)
@@ -90,10 +91,23 @@ def cholesky(
     return FactorInverse(Op, factor, analysis)
 
 
-def _analysis(A: SparseEntries, earlier: Analysis | None, progress: bool | None) -> Analysis:
-    if earlier is None:
-        return analyse(A, progress=progress)
-    if (entry := earlier.graph.missing_edge(Graph.from_entries(A))) is not None:
+def require_like(like: Any, Op: Operator, source: str) -> "FactorInverse | None":
+    """Return the checked argument `like`, which must be None or come from `source`."""
+    if like is not None and not isinstance(like, FactorInverse):
+        raise TypeError(f"like must be a result of {source}, not a {type(like).__name__}")
+    if like is not None and like.shape != Op.shape:
+        orders = like.shape[0] // 4, Op.shape[0] // 4
+        raise ValueError("like has order {:,}, but Op has order {:,}".format(*orders))
+    return like
+
+
+def earlier_analysis(A: SparseEntries, earlier: Analysis, rows: Array | None = None) -> Analysis:
+    """Return `earlier`, if it covers `A` with its `rows` in that order."""
+    matrix = A if rows is None else A.take_rows(rows)
+    if (entry := earlier.graph.missing_edge(Graph.from_entries(matrix))) is not None:
+        if rows is not None:  # The graph does not say which way round the entry lies.
+            i, j = entry if matrix.pattern()[entry] else entry[::-1]
+            entry = int(rows[i]), j
         raise ValueError(
             f"Op has an entry at {entry}, counting from 0, outside the pattern of like; "
             "leave like out, or take it from a matrix that has the entries of both"
@@ -105,7 +119,10 @@ class FactorInverse(Inverse):
     """The inverse of `Op` by a `factor` of either precision, and the `analysis` behind it."""
 
     def __init__(
-        self, Op: Operator, factor: Factor | DenseFactor, analysis: Analysis | None = None
+        self,
+        Op: Operator,
+        factor: Factor | RefinedFactor | BandFactor | DenseFactor,
+        analysis: Analysis | None = None,
     ) -> None:
         super().__init__(Op, factor.name)
         self.factor, self.analysis, self.nbytes = factor, analysis, factor.nbytes

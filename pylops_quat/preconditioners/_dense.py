@@ -53,6 +53,16 @@ class DenseCholesky(DenseFactor):
         return self._factors.singular_row(0.5) if suspect else None
 
 
+class DenseLU(DenseFactor):
+    """A factorisation with partial pivoting."""
+
+    _factors: LU
+
+    def is_singular(self) -> bool:
+        """Tell whether rounding errors could hide a null vector."""
+        return self._factors.is_singular()
+
+
 def dense_cholesky(
     A: Array,
     *,
@@ -74,7 +84,7 @@ def dense_cholesky(
     return DenseCholesky("cholesky", factors, factors.strips, rule.floor)
 
 
-def dense_lu(A: Array, *, dtype: DTypeLike | None = None) -> DenseFactor:
+def dense_lu(A: Array, *, dtype: DTypeLike | None = None) -> DenseLU:
     """Factorise an equilibrated matrix with partial pivoting.
 
     Only a column that vanishes is refused. `least_pivot` shows a nearly singular matrix.
@@ -85,7 +95,7 @@ def dense_lu(A: Array, *, dtype: DTypeLike | None = None) -> DenseFactor:
         factors = LU(A, dtype, rule.negligible)
     if not (usable := (rule.floor < factors.pivots) & (factors.pivots < np.inf)).all():
         raise ZeroPivot.at(int(factors.order[usable.argmin()]))
-    return DenseFactor("lu", factors, [factors.packed], rule.floor)
+    return DenseLU("lu", factors, [factors.packed], rule.floor)
 
 
 def _on_columns(solve: Callable[[Array], Array], B: Array) -> Array:

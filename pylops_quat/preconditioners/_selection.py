@@ -14,6 +14,7 @@ from ..operators._diagonal import QDiagonal
 from ..operators._entries import SparseEntries
 from ..operators._matrix import QMatrixMult
 from ..operators._toeplitz import QToeplitz
+from ._cholesky import cholesky
 from ._circulant import circulant
 from ._superlu import superlu
 from ._sweeps import ilu0, jacobi, sgs
@@ -66,7 +67,10 @@ def normal_inverse(Op: Operator) -> Operator:
         shift = np.full_like(squares, eps**0.6 * squares.max())
     else:
         shift = eps**0.75 * np.where(squares > 0, squares, squares.max())
-    M = superlu(normal + as_matrix(shift))
+    try:
+        M = cholesky(normal + as_matrix(shift), progress=False)
+    except ValueError:  # It has no quaternion entries, or rounding has left it indefinite.
+        M = superlu(normal + as_matrix(shift))
     M.name += " of the normal equations"
     return M
 

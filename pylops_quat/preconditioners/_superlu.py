@@ -18,7 +18,7 @@ from ._embedding import Embedding
 def superlu(Op: Operator, drop_tol: float = 0, *, fill_factor: float = 20) -> QuaternionOperator:
     """Return the inverse of a complete or a threshold LU factorisation, with row exchanges.
 
-    It serves matrices with zeros on the diagonal, where the other preconditioners fail.
+    It serves where `lu` fails, or where `Op` is not quaternion-linear.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def superlu(Op: Operator, drop_tol: float = 0, *, fill_factor: float = 20) -> Qu
 
     See Also
     --------
-    cholesky : Many times faster, for a Hermitian positive definite matrix.
+    lu, cholesky : Many times faster, in quaternion arithmetic.
 
     Notes
     -----

@@ -16,6 +16,9 @@ from ..operators._convert import as_operator
 from ..operators._counterpart import require_quaternion_shape
 from ..operators._matrix import QMatrixMult
 
+# Random numbers that are kept for probes. To draw a few takes longer than a small product.
+_KEPT = 2**15
+
 
 class System:
     """An operator, its data `b` and a first guess `x0`, in one precision.
@@ -133,7 +136,9 @@ class System:
 
     def probes(self, count: int) -> Array:
         """Return `count` random vectors like `x`, the same at every call."""
-        return np.random.default_rng(0).random((count, self.size), self.dtype) - 0.5
+        if count * self.size > _KEPT:
+            return np.random.default_rng(0).random((count, self.size), self.dtype) - 0.5
+        return _kept_probes(self.dtype)[: count * self.size].reshape(count, self.size).copy()
 
     def apply(self, x: Array) -> Array:
         """Return ``Op x``."""
@@ -219,6 +224,11 @@ def system_of(
     if square:
         system.require_square()
     return system
+
+
+@functools.cache
+def _kept_probes(dtype: np.dtype[Any]) -> Array:
+    return np.random.default_rng(0).random(_KEPT, dtype) - 0.5
 
 
 def _solution_shape(Op: Operator, bshape: Shape) -> Shape:

@@ -27,6 +27,10 @@ class Method(NamedTuple):
         module = importlib.import_module(f".linear.{self.module}", __package__)
         return getattr(module, self.name.upper())
 
+    def taken(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Return those of the `options` of `solve` that it takes."""
+        return {name: options[name] for name in ("rtol", "atol", "maxiter", *self.options)}
+
 
 _ROWS = (
     Method("qgmres", "_gmres", "A square operator and a fixed `M`", ("restart", "side")),
@@ -45,8 +49,9 @@ PRECONDITIONERS = {
     "sgs": ("A diagonal without zeros", "A first try on a sparse matrix"),
     "ssor": ("A diagonal without zeros", "The same, with a tuned `omega`"),
     "ilu0": ("Pivots that are not zero", "Most sparse matrices"),
-    "circulant": ("A matrix that is nearly Toeplitz", "[Filters](signals.md)"),
+    "circulant": ("A matrix that is nearly Toeplitz", "[Filters](signals.md), periodic blurs"),
     "cholesky": ("A Hermitian positive definite matrix", "Meshes, graphs, many right-hand sides"),
-    "superlu": ("Memory for the fill", "Zeros on the diagonal, indefinite matrices"),
+    "lu": ("Memory for the fill", "Zeros on the diagonal, indefinite matrices"),
+    "superlu": ("More memory, and more time", "Where `lu` fails; a threshold factorisation"),
     "krylov": ("`fqgmres`", "Operators without entries, when the outer basis would not fit"),
 }

@@ -122,12 +122,13 @@ def list_rows(
 
 
 @compiled
-def mean_level_width(indptr: Array, indices: Array) -> float:
-    """Return the size of a node's level in a breadth-first search, averaged over the nodes."""
+def breadth_first(indptr: Array, indices: Array, start: int) -> tuple[Array, float]:
+    """Return the nodes in the order of a search from `start`, and the mean size of their levels."""
     n = len(indptr) - 1
     queue, seen = np.empty(n, np.int32), np.zeros(n, np.bool_)
     head = tail = squares = 0
-    for root in range(n):
+    for step in range(n):
+        root = start + step if start + step < n else start + step - n
         if not seen[root]:
             queue[tail], seen[root] = root, True
             tail += 1
@@ -139,4 +140,4 @@ def mean_level_width(indptr: Array, indices: Array) -> float:
                     if not seen[indices[k]]:
                         queue[tail], seen[indices[k]] = indices[k], True
                         tail += 1
-    return squares / n
+    return queue, squares / n

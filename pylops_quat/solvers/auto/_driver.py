@@ -1,6 +1,7 @@
-"""The loop of `solve`: it runs the stages of a plan, each by a plain solver."""
+"""The loop of `solve`: it runs the stages of a route, and joins their steps into one history."""
 
-import dataclasses
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -8,178 +9,235 @@ import numpy as np
 from ..._progress import Progress
 from ..._typing import Array
 from .._base import Callback
-from .._preconditioner import Preconditioner, name_of
-from .._result import AT_ROUNDING_LEVEL, Reason, SolveResult, SolverState, Stop, out_of_steps
+from .._preconditioner import name_of
+from .._result import (
+    AT_ROUNDING_LEVEL,
+    CONVERGED,
+    Reason,
+    SolveResult,
+    SolverState,
+    Stop,
+    out_of_steps,
+)
 from .._system import System
-from ._pace import Pace
-from ._plan import Plan
+from .._tables import METHODS, Method
+from ._policy import Kind, Stage, should_leave
+from ._route import Route
 
+# Iterative refinement goes on while each step gains this factor. Then GMRES takes over, unless the
+# factors are as good as can be.
+_REFINEMENT_GAIN = 1e-3
+# Roundings of `x` that a residual is charged with, lest it win by fitting rounding errors.
+_ROUNDINGS = 100
 
-class Route:
-    """The methods and the preconditioners that have taken steps, in turn."""
-
-    def __init__(self) -> None:
-        self.methods, self.preconditioners = list[str](), list[str]()
-
-    def note(self, plan: Plan) -> None:
-        """Record a step of the present stage."""
-        M = "none" if plan.M is None else name_of(plan.M)
-        for names, name in (self.methods, plan.stage.method.name), (self.preconditioners, M):
-            if names[-1:] != [name]:
-                names.append(name)
+_INCONSISTENT = Stop(Reason.SINGULAR, "b is not in the range of Op, and x minimises the residual")
+_HOPELESS = Stop(Reason.STALLED, "Op is nearly singular, and no factorisation helps")
 
 
 class Driver:
-    """Solves for one right-hand side, and joins the stages' steps into one history."""
+    """Solves for one of `count` right-hand sides that are left.
+
+    `first` is the product of the route's `M` with the first residual, if that is known.
+    """
 
     def __init__(
-        self,
-        plan: Plan,
-        route: Route,
-        report: Progress,
-        system: System,
-        options: dict[str, Any],
-        callback: Callback | None,
-    ) -> None:
-        self.plan, self._route, self._report = plan, route, report
+        self, route: Route, report: Progress, count: int, system: System, options: dict[str, Any],
+        callback: Callback | None, first: Array | None = None,
+    ) -> None:  # fmt: skip
+        self.route, self._report, self._count, self._first = route, report, count, first
         self.system, self._options, self._callback = system, options, callback
         self._maxiter = system.maxiter(options["maxiter"])
         self._goal = system.relative(system.tolerance(options["rtol"], options["atol"]))
-        self._x = system.x0
-        self._relres = system.relative(system.finite_norm(system.first_residual()))
-        self._history = [self._relres]
-        self._pace = Pace(plan, max(self._goal, 100 * system.eps), self._maxiter)
+        self._x, self._r = system.x0, system.first_residual()
+        self._relres = self._merit = self._relative(self._r)
+        self._history, self._steps = [self._relres], list[tuple[str, str]]()
         self._cancelled = False
 
-    def solve(self) -> SolveResult:
-        """Run one stage after another until one converges or none is left."""
-        plan = self.plan
-        if self._relres > self._goal and not plan.started:
-            plan.advance()
-        while True:
-            stage = plan.stage
-            result = self._run()
-            stop = self._final_stop(result)
-            if result.converged or stop:
-                break
-            # After a change of preconditioner, a stall may be the fault of the old basis.
-            if (plan.stage is stage or self._pace.disappointed) and not plan.advance():
-                stop = self._diagnosis(result)
-                break
-        return self._summary(result, stop)
-
-    def _run(self) -> SolveResult:
-        """Run the present stage from the best iterate, and keep what it gains."""
-        plan, system, method = self.plan, self.system, self.plan.stage.method
-        self._remove_null_space()
-        self._done = len(self._history) - 1
-        self._pace.begin(self._relres)
-        M = _Current(plan, system) if plan.adaptive and method.flexible else plan.M
-        options = {k: v for k, v in self._options.items() if k in ("rtol", "atol", *method.options)}
-        options |= {"M": M, "maxiter": self._maxiter - self._done, **plan.stage.options}
-        start = system.with_data(system.b, self._x if system.reductions.largest(self._x) else None)
-        result = method.solver(system.Op).solve(start, callback=self._watch, **options)
-        # A minimal residual does not rise but for rounding errors.
-        ceiling = self._history[-1] if method.flexible else np.inf
-        self._history.extend(np.minimum(result.residuals[1:], ceiling))
-        if result.relres <= self._relres or result.converged or self._cancelled:
-            self._x, self._relres = system.flat(result.x, "x"), result.relres
-        elif result.niter:  # The residual of conjugate gradients can grow.
-            self._history[-1] = self._relres
-        return result
-
-    def _watch(self, state: SolverState) -> None:
-        """After each step, tell the user, and leave a stage that has proved too slow."""
-        plan, stage, steps = self.plan, self.plan.stage, self._done + state.iteration
-        self._route.note(plan)
-        self._report(note=f"{stage.method.name}, residual {state.relres:.2e}")
-        if self._callback:
-            state.iteration, self._cancelled = steps, True
-            self._callback(state)
-            self._cancelled = False
-        moved = plan.adaptive and self._pace.review(state.relres, steps - self._done, steps)
-        # A flexible method goes on with its basis, and finds the new preconditioner in the plan.
-        goes_on = stage.method.flexible and plan.stage.method is stage.method
-        goes_on &= not plan.stage.regularised
-        if self._pace.disappointed or (moved and not goes_on):
-            raise StopIteration
-
-    def _final_stop(self, result: SolveResult) -> Stop | None:
-        """Return the reason why no further stage should run, if there is one."""
-        if result.converged or not self.plan.adaptive:
-            return None
-        if self._cancelled:
-            return Stop(Reason.CALLBACK)
-        if len(self._history) > self._maxiter:
-            return out_of_steps(self._maxiter)
-        return AT_ROUNDING_LEVEL if self._is_rounding_error() else None
-
-    def _is_rounding_error(self) -> bool:
-        """Tell whether the residual is small, and no more than rounding `x` would cause."""
-        system = self.system
-        # An x that has blown up along a null space makes any residual look like rounding.
-        if self._relres > system.eps ** (1 / 3):
-            return False
-        noise = system.relative(system.norm(system.apply(self._x * system.probes(1)[0])))
-        return self._relres <= system.eps * max(100, 30 * noise)
-
-    def _diagnosis(self, result: SolveResult) -> Stop | None:
-        """Explain the failure of the last stage, where its solver cannot."""
-        system, M = self.system, self.plan.M
-        if self.plan.stage.regularised:
-            r = system.residual(self._x)
-            # Op M projects on the range of Op.
-            if system.norm(system.apply(M.matvec(r))) < 1e-2 * system.norm(r):
-                self._remove_null_space()
-                detail = "b is not in the range of Op, and x minimises the residual"
-                return Stop(Reason.SINGULAR, detail)
-        if self._pace.disappointed:
-            return Stop(Reason.STALLED, "Op is nearly singular, and no factorisation helps")
-        if self.plan.stage.method.flexible and result.reason is Reason.BREAKDOWN:
-            return Stop(Reason.SINGULAR, "b does not seem to be in the range of Op")
-        return None
-
-    def _remove_null_space(self) -> None:
-        """Take the regularised solution if it is as good. Other stages let `x` blow up."""
-        system, M = self.system, self.plan.M
-        if self.plan.stage.regularised:
-            x = system.x0 + M.matvec(system.first_residual())
-            rounding = system.relative(system.eps * M.scale * system.norm(self._x))
-            if (relres := self._relative_residual(x)) <= (1 + 1e-6) * self._relres + rounding:
-                self._x, self._relres = x, relres
-
-    def _relative_residual(self, x: Array) -> float:
-        return self.system.relative(self.system.finite_norm(self.system.residual(x)))
-
-    def _summary(self, last: SolveResult, stop: Stop | None) -> SolveResult:
-        if not self.plan.adaptive:
-            return last
-        methods, names = self._route.methods or [last.method], self._route.preconditioners
-        return dataclasses.replace(
-            last,
-            status=str(stop or last.status),
-            reason=stop.reason if stop else last.reason,
+    def solve(self, method: Method) -> SolveResult:
+        """Run one stage after another until one ends the solve. `method` is the default."""
+        route, stop = self.route, CONVERGED if self._relres <= self._goal else self._interruption()
+        if not (stop or route.stage or route.advance()):
+            raise MemoryError("no method of solve fits in the memory")
+        while not stop:
+            stage = route.stage
+            assert stage is not None
+            x, relres, verdict = self._run(stage)
+            stop = self._judge(stage, x, relres, verdict, method.square) or self._interruption()
+            if not stop and route.stage is stage and not route.advance():
+                stop = CONVERGED if self._relres <= self._goal else self._failure(stage, verdict)
+        methods, names = zip(*self._steps or [(method.name, "none")], strict=True)
+        return SolveResult(
             x=self.system.shaped(self._x),
+            converged=stop.reason.converged,
+            status=str(stop),
             niter=len(self._history) - 1,
             residuals=np.array(self._history),
             relres=self._relres,
-            method=", then ".join(methods),
-            preconditioner=", then ".join(names) if set(names) - {"none"} else None,
+            method=in_turn(*methods),
+            preconditioner=in_turn(*names) if set(names) != {"none"} else None,
+            reason=stop.reason,
         )
 
+    def _run(self, stage: Stage) -> tuple[Array, float, Stop]:
+        """Return the iterate that `stage` reaches, its relative residual, and why it stopped."""
+        system, M, minimal = self.system, self.route.M, stage.kind is Kind.MINIMAL
+        self._names = stage.method, "none" if M is None else name_of(M)
+        # Other stages let x grow along the null space, so a minimal one starts afresh.
+        x = system.x0 if minimal else self._x
+        if stage.kind is Kind.ITERATION or M is None:
+            return self._iterate(stage, x)
+        r = self._r if x is system.x0 else system.residual(x)
+        relres, before = self._relative(r), math.inf
+        settled = self.route.settled and not minimal
+        gain = 0.5 if settled else _REFINEMENT_GAIN
+        while self._goal < relres <= gain * before and not self._interruption():
+            with np.errstate(over="ignore", invalid="ignore"):
+                z, self._first = M.matvec(r) if self._first is None else self._first, None
+                y, before = x + z.astype(x.dtype, copy=False), relres
+                s = system.residual(y)
+            if (norm := system.relative(system.norm(s))) == math.inf:  # The factors overflow.
+                return x, relres, _HOPELESS
+            if norm <= relres:
+                x, r, relres = y, s, norm
+            self._publish(x, relres)
+        if minimal and relres > self._goal and self._is_minimal(M, r):
+            return x, relres, Stop(Reason.LEAST_SQUARES)
+        if relres <= self._goal or self._interruption() or settled or stage.method == "qlsqr":
+            return x, relres, CONVERGED if relres <= self._goal else AT_ROUNDING_LEVEL
+        x, relres, verdict = self._iterate(stage, x)
+        if minimal and relres > self._goal and self._is_minimal(M, system.residual(x)):
+            verdict = Stop(Reason.LEAST_SQUARES)
+        return x, relres, verdict
 
-class _Current(Preconditioner):
-    """The function ``M(v, state)`` that applies whichever preconditioner a plan has reached."""
+    def _iterate(self, stage: Stage, x: Array) -> tuple[Array, float, Stop]:
+        """Run the Krylov method of `stage` from `x`."""
+        system, route, method = self.system, self.route, METHODS[stage.method]
+        done, least = len(self._history) - 1, [self._history[-1]]
+        options = method.taken(self._options) | self._gradient_rule(stage)
+        options |= {"M": route.M, "maxiter": self._maxiter - done}
+        goal, allowed = max(self._goal, 100 * system.eps), options["maxiter"]
 
-    varies = True
+        def is_quicker(upcoming: Stage) -> bool:
+            return should_leave(stage, upcoming, least, goal, allowed, self._count)
 
-    def __init__(self, plan: Plan, system: System) -> None:
-        self.system, self.name, self._plan = system, "M", plan
-        self._M: Any = self
+        def watch(state: SolverState) -> None:
+            least[:1] = least[:1] if len(least) > 1 else [max(least[0], state.relres)]
+            least.append(min(state.relres, least[-1]))
+            self._notify(state, done + state.iteration)
+            if stage.kind is Kind.ITERATION:
+                leave = len(least) <= allowed and route.advance(is_quicker)
+            else:
+                leave = is_quicker(stage)
+            if leave or self._cancelled:
+                raise StopIteration
 
-    def with_product(self, v: Array, state: SolverState) -> tuple[Array, Array]:
-        if (M := self._plan.M) is None:
-            return v, self.system.apply(v.copy())
-        if M is not self._M:
-            self._M, self._checked = M, Preconditioner(M, self.system)
-        return self._checked.with_product(v, state)
+        start = system.with_data(system.b, x.copy() if x.any() else None)
+        result = method.solver(system.Op).solve(start, callback=watch, **options)
+        # A minimal residual does not rise but for rounding errors, or where it starts afresh.
+        rises = not method.flexible and stage.kind is Kind.ITERATION
+        self._history.extend(
+            np.minimum(result.residuals[1:], np.inf if rises else self._history[-1])
+        )
+        if stage.method == "qcg" and result.reason is Reason.BREAKDOWN:
+            route.refute_definiteness()
+        return system.flat(result.x, "x"), result.relres, Stop.of(result)
+
+    def _gradient_rule(self, stage: Stage) -> dict[str, float]:
+        """Return LSQR's tolerance. A gradient of size `rtol` can hide a column of that size."""
+        rtol, eps = self.system.rtol(self._options["rtol"]), self.system.eps
+        if stage.preconditioner == "normal equations":
+            # They magnify rounding errors, and to go on below those would blow x up.
+            return {"gtol": max(rtol, 10 * (2 * eps) ** 0.625)}
+        return {"gtol": max(rtol**2, 100 * eps)} if stage.name == "qlsqr with none" else {}
+
+    def _judge(
+        self, stage: Stage, x: Array, relres: float, verdict: Stop, square: bool
+    ) -> Stop | None:
+        """Keep `x` if it is the best iterate, and return the reason to end with it, if any."""
+        system, route, eps = self.system, self.route, self.system.eps
+        trusted = stage.kind is not Kind.DIRECT or route.regular
+        if verdict.reason is Reason.LEAST_SQUARES and METHODS[stage.method].square:
+            x, relres = self._without_null_space(x, relres)
+        if (
+            self._cancelled
+            or (relres <= self._goal and trusted)
+            or (verdict.reason.converged and not square)
+        ):
+            self._x, self._relres = x, relres
+            return verdict if verdict.reason.converged else None
+        # The residual that rounding x would cause is eps times this.
+        growth = system.relative(system.norm(system.apply(x * system.probes(1)[0])))
+        merit = (
+            relres / 2
+            if verdict.reason is Reason.LEAST_SQUARES
+            else relres + _ROUNDINGS * eps * growth
+        )
+        if not (merit <= self._merit or (merit == relres and relres <= self._relres)):
+            self._history[-1] = min(self._history[-1], self._relres)
+            return None
+        self._x, self._relres, self._merit = x, relres, merit
+        if verdict.reason is Reason.LEAST_SQUARES:
+            return _INCONSISTENT
+        # An x that has blown up along a null space makes any residual look like rounding.
+        if growth > eps**-0.5 and not (stage.kind is Kind.DIRECT and route.regular):
+            return None
+        if relres <= self._goal:
+            return CONVERGED
+        return AT_ROUNDING_LEVEL if relres <= eps * max(100, 30 * growth) else None
+
+    def _is_minimal(self, M: Any, r: Array) -> bool:
+        """Tell whether little of the residual `r` is in the range, on which ``Op M`` projects."""
+        return self.system.norm(self.system.apply(M.matvec(r))) < 1e-3 * self.system.norm(r)
+
+    def _without_null_space(self, x: Array, relres: float) -> tuple[Array, float]:
+        """Return `x` less what rounding errors added along the null space, if that is as good."""
+        system = self.system
+        y = system.x0 + self.route.M.matvec(system.apply(x - system.x0)).astype(x.dtype)
+        norm = self._relative(system.residual(y))
+        return (y, norm) if norm <= (1 + system.eps**0.5) * relres else (x, relres)
+
+    def _publish(self, x: Array, relres: float) -> None:
+        """Record a step of iterative refinement."""
+        system = self.system
+        self._history.append(min(relres, self._history[-1]))
+        state = SolverState(
+            0,
+            relres,
+            lambda: system.shaped(x.copy()),
+            lambda x: system.shaped_data(system.residual(system.flat(x, "state.x"))),
+        )
+        self._notify(state, len(self._history) - 1)
+
+    def _notify(self, state: SolverState, steps: int) -> None:
+        if self._steps[-1:] != [self._names]:
+            self._steps.append(self._names)
+        self._report(note=f"{self._names[0]}, residual {state.relres:.2e}")
+        if self._callback:
+            state.iteration = steps
+            try:
+                self._callback(state)
+            except StopIteration:
+                self._cancelled = True
+
+    def _interruption(self) -> Stop | None:
+        if self._cancelled:
+            return Stop(Reason.CALLBACK)
+        return out_of_steps(self._maxiter) if len(self._history) > self._maxiter else None
+
+    def _failure(self, stage: Stage, verdict: Stop) -> Stop:
+        """Explain the end of the last stage."""
+        if verdict.reason is Reason.CALLBACK or verdict.reason.converged:
+            return _HOPELESS
+        if METHODS[stage.method].flexible and verdict.reason is Reason.BREAKDOWN:
+            return Stop(Reason.SINGULAR, "b does not seem to be in the range of Op")
+        return verdict
+
+    def _relative(self, r: Array) -> float:
+        return self.system.relative(self.system.finite_norm(r))
+
+
+def in_turn(*names: str) -> str:
+    """Join names, each of which may be so joined already, without repeating one."""
+    return ", then ".join(
+        name for name, _ in itertools.groupby(", then ".join(names).split(", then "))
+    )

@@ -15,6 +15,7 @@ from ..._typing import Array
 from .._base import Callback
 from .._result import Reason, SolveResult, SolverState, Stop, out_of_steps
 from .._system import System
+from ._driver import in_turn
 
 # Rows whose sizes are within this factor count as alike.
 _SPREAD = 100
@@ -26,15 +27,16 @@ _UNMET = Stop(Reason.STALLED, "the rows differ greatly in size, and the small on
 Run = Callable[[System, dict[str, Any], Callback | None], SolveResult]
 
 
-def row_weights(system: System) -> Array | None:
+def row_weights(system: System, sizes: Array | None) -> Array | None:
     """Return about the inverse 2-norm of each row, or None if the rows are alike.
 
-    The norms are estimated from two products with random vectors. A zero row gets weight zero.
+    Unless their `sizes` are known, two products with random vectors estimate them. A zero row gets
+    weight zero.
     """
-    sizes = np.zeros(len(system.b) // 4)
-    for probe in system.probes(2):
+    if sizes is None:
         # A part of a product has a mean modulus of 0.23 times the norm of its row.
-        sizes += abs(system.apply(probe)).reshape(-1, 4) @ np.full(4, 1 / (8 * 0.23))
+        moduli = sum(abs(system.apply(probe)) for probe in system.probes(2))
+        sizes = np.reshape(moduli, (-1, 4)) @ np.full(4, 1 / (8 * 0.23))
     least = -system.reductions.max(-sizes.min(where=sizes > 0, initial=math.inf))
     if system.reductions.largest(sizes) <= _SPREAD * least:
         return None
@@ -101,12 +103,13 @@ def _translated(callback: Callback, system: System, x: Array, done: int, scale: 
 
 
 def _joined(first: SolveResult, second: SolveResult, scale: float) -> SolveResult:
-    """Return `first` with the steps of `second` added. Its names cover both already."""
+    """Return `first` with the steps of `second` added."""
     later = np.minimum(scale * second.residuals[1:], first.residuals[-1])
+    names = [result.preconditioner or "none" for result in (first, second)]
     return dataclasses.replace(
         first,
         niter=first.niter + second.niter,
         residuals=np.concatenate([first.residuals, later]),
-        method=second.method,
-        preconditioner=second.preconditioner,
+        method=in_turn(first.method, second.method),
+        preconditioner=in_turn(*names) if set(names) != {"none"} else None,
     )

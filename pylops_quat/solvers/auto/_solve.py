@@ -1,28 +1,37 @@
 """One call for any linear system."""
 
 import functools
+import itertools
+import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ... import _checks as checks
 from ... import preconditioners
-from ..._progress import progress
-from ..._runtime.threads import serial_blas
-from ..._typing import Operator
+from ..._limits import available_memory
+from ..._progress import Progress, progress
+from ..._typing import Array, Operator
 from ...operators._convert import as_operator
 from ...operators._counterpart import require_quaternion_shape
+from ...preconditioners._cholesky import FactorInverse
 from ...preconditioners._selection import cheap_preconditioner
 from .._base import Callback, require_callback
-from .._result import SolveResult
+from .._result import SolveResult, SolverState
 from .._system import System, system_of
 from .._tables import METHODS, PRECONDITIONERS, Method
-from ._direct import least_squares_stages
-from ._driver import Driver, Route
-from ._equilibration import refine, row_weights
-from ._ladder import stages
-from ._plan import Plan
+from ._driver import Driver
+from ._equilibration import Run, refine, row_weights
+from ._inspection import Inspection
+from ._policy import Kind
+from ._route import Route
+
+# Right-hand sides that go through a factorisation together.
+_BLOCK = 56
+# A full matrix of so many entries takes 8 MB. To ask for the memory would slow its solve.
+_SMALL = 2**18
 
 
 def solve(
@@ -61,8 +70,10 @@ def solve(
         whatever the method takes.
     side : {"right", "left"}, optional
         Where `M` acts. "left" needs `qgmres` or `gmres`, between which "auto" then chooses.
-    rtol, atol, restart, maxiter, callback, show
+    rtol, atol, restart, maxiter, callback
         As for `qgmres`.
+    show : bool, optional
+        Print the plan with its reasons, and a progress bar, on standard error.
 
     Returns
     -------
@@ -71,27 +82,30 @@ def solve(
 
     Notes
     -----
-    With ``M="auto"`` the choice follows predicted costs. A factorisation comes first where it is
-    plainly cheaper: Cholesky for a mesh or a graph, LU for a dense matrix. Otherwise the iteration
-    starts with a cheap preconditioner, such as `ilu0`. When the steps still needed would cost more
-    than a factorisation, it changes to one and keeps its Krylov basis. If `Op` is singular, a
-    regularised inverse gives a least-squares solution. What would not fit in memory is left out.
+    With ``M="auto"`` the stages are tried in order of predicted time, which follows from the sizes
+    and the structure of `Op` and from the number of right-hand sides, never from a clock or the
+    number of threads. A factorisation comes first where it is cheaper: Cholesky for a mesh or a
+    graph, LU for a small or a dense matrix, FFTs for a periodic convolution. Otherwise an iteration
+    starts with a cheap preconditioner, such as `ilu0`, and is left when the steps still needed
+    would cost more than the next stage. If `Op` is singular and `b` is not in its range, `x` is the
+    least-squares solution of least norm. What would not fit in memory is left out.
 
     If the rows of a square `Op` differ in size by more than a factor of 100, `converged` also
     requires the relative tolerance on the equilibrated rows. `relres` is the plain residual.
 
-    `qlsqr` starts without one, and changes to a factorisation of ``Op.H @ Op`` if it is slow. Its
-    rule for a least-squares solution takes the square of `rtol`.
+    A rectangular `Op` that is dense gets the QR factorisation, or the SVD if it lacks full rank.
+    For any other, `qlsqr` starts alone, and changes to a factorisation of ``Op.H @ Op`` if it is
+    slow. Its rule for a least-squares solution takes the square of `rtol`.
 
     A named method that is not flexible keeps the cheap preconditioner. So does a distributed
     solve, which applies it to each rank's block.
 
     Examples
     --------
-    >>> A, b, x = pq.gallery.convection_diffusion(30)
+    >>> A, b, x = pq.gallery.convection_diffusion((15, 20))
     >>> result = pq.solve(A, b, rtol=1e-10)
     >>> result.method, result.preconditioner, np.allclose(result.x, x)
-    ('fqgmres', 'ilu0', True)
+    ('fqgmres', 'lu', True)
     >>> [result.converged for result in pq.solve(A, [b, 2 * b])]
     [True, True]
     """
@@ -114,24 +128,69 @@ def solve(
     square = Op.shape[0] == Op.shape[1] if method == "auto" else METHODS[method].square
     options = {"rtol": rtol, "atol": atol, "restart": restart, "maxiter": maxiter, "side": side}
     system = system_of(Op, b, x0, square=square)
-    plan = _plan(system, _method(system, method, options), method == "auto", M, options)
-
+    chosen, systems = _method(system, method, options), iter([system])
+    if many and guesses:
+        starts = [None if guess is None else system.flat(guess, "x0") for guess in guesses]
+        data = (checks.vector(each, "b", Op.dimsd, system.dtype) for each in many)
+        systems = map(system.with_data, data, starts)
+    automatic = isinstance(M, str) and M == "auto" and not checks.is_distributed(Op)
     shown = bool(show) and not system.reductions.rank
-    weights = functools.cache(lambda: row_weights(system) if square else None)
+    with progress(shown, "solve", leave=True) as report:
+        if automatic and side == "right" and (chosen.flexible or not chosen.square):
+            found = Inspection(system, len(many or [b]), least_squares=not chosen.square)
+            memory = available_memory() if math.prod(Op.shape) > 16 * _SMALL else math.inf
+            route = Route(found, memory, method, report.say if shown else None)
+            runs, sizes = _planned(route, systems, chosen, report), found.sizes
+        else:
+            run = _fixed(chosen, _preconditioner(system, chosen, M), report)
+            runs, sizes = ((each, run) for each in systems), None
+        weights, results = functools.cache(lambda: row_weights(system, sizes)), []
+        for each, run in runs:
+            result = run(each, options, callback)
+            if square and result.converged and result.relres and (scales := weights()) is not None:
+                result = refine(result, each, scales, run, options, callback)
+            results.append(result)
+    return results if many else results[0]
 
-    def run(system: System) -> SolveResult:
-        with serial_blas(), progress(shown, "solve", leave=True) as report:
-            driver = functools.partial(Driver, plan, Route(), report)
-            result = driver(system, options, callback).solve()
-            if not result.converged or not result.relres or (scales := weights()) is None:
-                return result
-            return refine(result, system, scales, lambda *a: driver(*a).solve(), options, callback)
 
-    if not (many and guesses):
-        return run(system)
-    starts = [None if guess is None else system.flat(guess, "x0") for guess in guesses]
-    data = (checks.vector(each, "b", Op.dimsd, system.dtype) for each in many)
-    return [run(system.with_data(*pair)) for pair in zip(data, starts, strict=True)]
+def _planned(
+    route: Route, systems: Iterator[System], method: Method, report: Progress
+) -> Iterator[tuple[System, Run]]:
+    """Yield each system and what solves it. Once there are factors, they take a block at a time."""
+    left = route.found.facts.count
+    while left:
+        M, direct = route.M, route.stage is not None and route.stage.kind is Kind.DIRECT
+        block = list(itertools.islice(systems, _BLOCK if direct else 1))
+        products: dict[int, Array] = {}
+        if len(block) > 1 and isinstance(M, FactorInverse):
+            residuals = np.array([system.first_residual() for system in block])
+            solved = M.factor.solve(residuals.reshape(len(block), -1, 4))
+            products = dict(zip(map(id, block), solved.reshape(len(block), -1), strict=True))
+
+        def run(system: System, options: dict[str, Any], callback: Callback | None) -> SolveResult:
+            first = products.pop(id(system), None) if route.M is M else None  # noqa: B023
+            return Driver(route, report, left, system, options, callback, first).solve(method)  # noqa: B023
+
+        for system in block:
+            yield system, run
+            left -= 1
+
+
+def _fixed(method: Method, M: Any, report: Progress) -> Run:
+    """Return what solves a system by one method and one preconditioner."""
+
+    def run(system: System, options: dict[str, Any], callback: Callback | None) -> SolveResult:
+        def watch(state: SolverState) -> None:
+            report(note=f"{method.name}, residual {state.relres:.2e}")
+            if callback:
+                callback(state)
+
+        start = system.with_data(
+            system.b, system.x0 if system.reductions.largest(system.x0) else None
+        )
+        return method.solver(system.Op).solve(start, M=M, callback=watch, **method.taken(options))
+
+    return run
 
 
 def _method(system: System, name: str, options: dict[str, Any]) -> Method:
@@ -143,30 +202,28 @@ def _method(system: System, name: str, options: dict[str, Any]) -> Method:
         name = "gmres" if not system.is_quaternion_linear else "qgmres" if left else "fqgmres"
     if options["restart"] is not None and "restart" not in METHODS[name].options:
         raise ValueError(f"restart does not apply to {name}, which keeps no basis")
+    if options["restart"] is not None:
+        checks.integer(options["restart"], "restart", at_least=1)
     if left and "side" not in METHODS[name].options:
         raise ValueError(f"side='left' does not apply to {name}")
     return METHODS[name]
 
 
-def _plan(system: System, method: Method, free: bool, M: Any, options: dict[str, Any]) -> Plan:
-    """Return the stages for `method` and `M`. If the method is `free`, others may take a turn."""
+def _preconditioner(system: System, method: Method, M: Any) -> Any:
+    """Return the preconditioner that `M` names, or `M` itself."""
     Op = system.Op
     if not isinstance(M, str):
-        return Plan.fixed(method, M)
+        return M
     cheap = functools.partial(cheap_preconditioner, hermitian=method.hermitian)
     build = cheap if M == "auto" else getattr(preconditioners, M)
-    if checks.is_distributed(Op):
-        from ...distributed import MPIQMatrixMult, blockwise
+    if not checks.is_distributed(Op):
+        return build(Op)
+    from ...distributed import MPIQMatrixMult, blockwise
 
-        if M == "auto" and not (isinstance(Op, MPIQMatrixMult) and method.square):
-            return Plan.fixed(method, None)
-        # Restricted Schwarz with overlap is not Hermitian.
-        return Plan.fixed(method, blockwise(Op, build, overlap=0 if method.hermitian else 1))
-    if M == "auto" and not method.square:
-        return Plan(method, least_squares_stages(system, system.rtol(options["rtol"])))
-    if M == "auto" and method.flexible and options["side"] == "right":
-        return Plan(method, stages(system, method, free=free))
-    return Plan.fixed(method, build(Op))
+    if M == "auto" and not (isinstance(Op, MPIQMatrixMult) and method.square):
+        return None
+    # Restricted Schwarz with overlap is not Hermitian.
+    return blockwise(Op, build, overlap=0 if method.hermitian else 1)
 
 
 def _warn_of_square(b: Any, dims: tuple[int, ...]) -> None:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._algebra import qabs
-from ..._factorization.scaling import equilibration
+from ..._factorization.refinement import refined_lu
+from ..._factorization.scaling import equilibration, matched_rows
 from ..._factorization.sparse import sparse_cholesky
 from ..._krylov.reductions import Reductions
 from ..._krylov.ritz import Map
@@ -20,7 +21,8 @@ from ..._typing import Array, Operator
 from ...operators._assembly import entries_of, quaternion_entries
 from ...operators._diagonal import QDiagonal
 from ...operators._entries import SparseEntries, diagonal_of
-from ...preconditioners._dense import dense_cholesky
+from ...preconditioners._cholesky import FactorInverse
+from ...preconditioners._dense import dense_cholesky, dense_lu
 from ...preconditioners._superlu import superlu
 from ._pencil import Pencil
 
@@ -93,9 +95,11 @@ class Inverter:
         diagonal, least = self._floored(qabs(self._stiffness) + shifts)
         sizes = np.maximum(diagonal, self._floored(self._row_sizes + shifts)[0])
         try:
-            solve = _indefinite_solver(self._matrix(sigma, direction * PERTURBATION * diagonal, 1))
+            B = self._matrix(sigma, direction * PERTURBATION * diagonal, 1)
+            solve = _indefinite_solver(B, self._show)
         except np.linalg.LinAlgError:  # The diagonal is too small to move the eigenvalue at sigma.
-            solve = _indefinite_solver(self._matrix(sigma, direction * PERTURBATION * sizes, 1))
+            B = self._matrix(sigma, direction * PERTURBATION * sizes, 1)
+            solve = _indefinite_solver(B, self._show)
         return ShiftedInverse(sigma, solve, (1, -1), 4 * EPS * least, sizes)
 
     def _matrix(self, sigma: float, change: Array, sign: int) -> Operator:
@@ -122,9 +126,19 @@ class Inverter:
         return np.maximum(sizes, least * self._masses), least
 
 
-def _indefinite_solver(B: Operator) -> Map:
-    """Return the solve with `B`, with a step of iterative refinement if its pivots grew."""
-    solve, norm = superlu(B).matvec, Reductions().norm
+def _indefinite_solver(B: Operator, show: bool) -> Map:
+    """Return the solve with `B`, by the native LU factorisation or, if that fails, by SuperLU."""
+    if not isinstance(A := entries_of(B), SparseEntries):
+        return _with_refinement(B, FactorInverse(B, dense_lu(A)).matvec)
+    try:
+        return FactorInverse(B, refined_lu(A, None, matched_rows(A), show)).matvec
+    except np.linalg.LinAlgError:
+        return _with_refinement(B, superlu(B).matvec)
+
+
+def _with_refinement(B: Operator, solve: Map) -> Map:
+    """Add a step of iterative refinement to a `solve` whose pivots grew in spite of exchanges."""
+    norm = Reductions().norm
     b = np.random.default_rng(0).standard_normal(B.shape[0])
     x = solve(b)
     backward_error = norm(b - B.matvec(x)) / norm(x) / (norm(B.matvec(b)) / norm(b))
