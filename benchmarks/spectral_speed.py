@@ -80,6 +80,33 @@ def eigsh_row(data, name, k, with_cholmod):
     return row
 
 
+def interior_row(data, name, k):
+    """The pairs nearest to a shift inside the spectrum, of a pose graph or a mesh."""
+    if name in geometry.GRAPHS:
+        Op, M = assembled(geometry.laplacian_system(data, name)[0]), None
+        masses = np.ones(Op.shape[0] // 2)
+    else:
+        energy, M, b = geometry.dirac_system(data, name)
+        Op, masses = assembled(energy), b[:, 0].repeat(2)
+    A = adjoint.sparse_matrix(Op).tocsc()
+    sigma = 0.137 * np.median(A.diagonal().real / masses)
+    seconds, (w, _) = best_time(lambda: pq.eigsh(Op, k, M=M, sigma=sigma, rtol=RTOL), 2)
+    shifted = (A - sp.diags_array(sigma * masses)).tocsc()
+    with threadpool_limits(1):
+        peer, (values, _) = best_time(
+            lambda: scipy_eigsh(shifted, masses, k, superlu), 2, warm_up=False
+        )
+    error = abs(np.sort(values) + sigma - np.sort(w).repeat(2)).max() / sigma
+    return (
+        name,
+        f"{len(masses) // 2:,}",
+        f"{seconds:.3f}",
+        f"{peer:.3f}",
+        f"{error:.0e}",
+        f"{peer / seconds:.1f}",
+    )
+
+
 def assembly_row(data, name):
     vertices, faces = geometry.read_mesh(data, name)
     rho = geometry.curvature_change(vertices, faces)
@@ -125,12 +152,16 @@ def svds_row(data, name, k):
 if __name__ == "__main__":
     arguments = parser(__doc__, data=True)
     arguments.add_argument("--meshes", nargs="*", default=["hammer", "koala"])
+    interior = ["sphere2500", "torus3D", "cubicle", "sphere", "spot"]
+    arguments.add_argument("--interior", nargs="*", default=interior)
     arguments.add_argument("--images", nargs="*", default=["kodim01", "kodim05", "kodim23"])
     arguments.add_argument("--cholmod", action="store_true", help="also give SciPy CHOLMOD")
     args = arguments.parse_args()
     header = ["Mesh", "Order", "`eigsh`, s", "Residual", "SciPy, s", "Residual", "Ratio"]
     header += ["With CHOLMOD, s", "Residual", "Ratio"] * args.cholmod
     print_table(header, (eigsh_row(args.data, name, 10, args.cholmod) for name in args.meshes))
+    header = "System", "Order", "`eigsh`, s", "SciPy, s", "Difference", "Ratio"
+    print_table(header, (interior_row(args.data, name, 10) for name in args.interior))
     header = "Mesh", "Building, s", "Factorising, s", "Ratio"
     print_table(header, (assembly_row(args.data, name) for name in args.meshes))
     header = "Photograph", "`svds`, s", "PROPACK, s", "ARPACK, s", "LAPACK on `A A*`, s", "Ratio"

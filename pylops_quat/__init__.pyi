@@ -1,6 +1,7 @@
 from . import distributed as distributed
 from . import gallery as gallery
 from . import io as io
+from . import krylov as krylov
 from . import linalg as linalg
 from . import metrics as metrics
 from . import preconditioners as preconditioners

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pylops_quat as pq
-from pylops_quat._krylov.arnoldi import Arnoldi
 from pylops_quat._loops.basis import Vectors
+from pylops_quat.krylov._gram_schmidt import GramSchmidt
 
 from reference import relative_error
 
@@ -26,7 +26,7 @@ def test_sums_hold_whatever_is_left_over_from_registers_and_groups(rng, count, n
 @pytest.mark.parametrize("real", [False, True])
 def test_the_basis_stays_orthonormal_where_every_step_cancels(rng, real, semi, loss):
     d = pq.from_parts(1 + np.geomspace(1e-6, 1, 200)) + 1e-7 * rng.normal(size=(200, 4))
-    basis = Arnoldi(80, 800, np.dtype(float), real=real, semiorthogonal=semi)
+    basis = GramSchmidt(80, 800, np.dtype(float), real=real, semiorthogonal=semi)
     for _ in range(2):  # The second cycle must forget the first.
         r = rng.normal(size=800)
         basis.start(r, np.linalg.norm(r))

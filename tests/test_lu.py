@@ -22,7 +22,8 @@ def example(kind, rng):
     B, upper = A[::3], sp.triu(A, 1).multiply(rng.uniform(1, 2, A.shape))
     matrix = {
         "indefinite": helmholtz(8, 2.9),
-        "tiny diagonal": helmholtz(8, 4) + sp.diags_array(np.resize([1e-14, 1, 2], 64)),
+        "tiny diagonal": helmholtz(8, 4)
+        + sp.diags_array(np.resize([1e-14, 1.3, 2.7, -0.4, 0.9], 64)),
         "saddle point": sp.block_array([[A, B.T], [B, None]]),
         "skew": upper - upper.T,
         "shuffled": A[rng.permutation(64)],

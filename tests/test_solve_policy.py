@@ -45,7 +45,7 @@ TABLE = {
     "volume": (volume(200_000, **DEFINITE), "qcg sgs"),
     "indefinite volume": (volume(200_000, hermitian=True), "qminres absolute jacobi"),
     "dominant stencil": (sparse(90_000, dominance=1.3), "bicgstab ilu0"),
-    "the same, many times": (sparse(90_000, dominance=1.3, count=150), "lu"),
+    "the same, many times": (sparse(90_000, dominance=1.3, vectors=150), "lu"),
     "weak diagonal": (sparse(3000, 30, dominance=0.05, width=900), "ilu0"),
     "zeros on the diagonal": (sparse(10_000, dominance=0.0), "lu"),
     "real-linear": (sparse(900, quaternion_linear=False, dominance=0.0), "gmres superlu"),

@@ -40,7 +40,7 @@ class BandFactor:
 
     def __init__(self, A: Entries, sizes: Array, band: Band | None = None) -> None:
         n, self._scales = len(sizes), 1 / np.maximum(sizes, 1e-300)
-        self._order, below, above = band or (np.arange(n), n, n)
+        self._order, below, above = band or Band(np.arange(n), n, n)
         # Exchanges widen the upper triangle by as much as the lower is wide.
         stride = (min(2 * below + above, n) + 2) & -2
         count, length = (n * (stride + 1) + 2) & -2, (min(below + above, n) + 4) & -2

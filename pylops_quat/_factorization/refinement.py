@@ -1,11 +1,13 @@
 """An LU factorisation that is accurate in spite of its static pivots."""
 
+import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from .._algebra import qabs
-from .._typing import Array
+from .._typing import Array, Sparse
 from ..operators._entries import SparseEntries
 from .analysis import Analysis, analyse
 from .errors import UnstablePivots, ZeroPivot
@@ -25,17 +27,22 @@ class RefinedFactor:
 
     The number is found on a random right-hand side, so that the solve remains linear. `condition`
     is what that shows of the condition number. `analysis` covers `A` with its `rows` in that order.
+    `moduli` are those of the entries of `A`, and `scales` equilibrate its rows.
     """
 
     def __init__(
-        self, A: SparseEntries, factor: Factor, analysis: Analysis, rows: Array | None
+        self,
+        A: SparseEntries,
+        factor: Factor,
+        analysis: Analysis,
+        rows: Array | None,
+        moduli: Sparse,
+        scales: Array,
     ) -> None:
         self.name, self.dtype, self.nbytes = factor.name, factor.dtype, factor.nbytes
         self.factor, self.analysis, self.rows = factor, analysis, rows
-        self._matrix, self._adjoint = A, None
+        self._matrix = A
         self.steps, self.error, self.condition = 0, np.inf, np.inf
-        moduli = A.with_data(qabs(A.values.astype(float, copy=False)))
-        scales = equilibration(moduli)[0]
         with np.errstate(all="ignore"):
             b = np.random.default_rng(0).standard_normal((len(scales), 4)) / scales[:, None]
             x, r = np.zeros_like(b, A.dtype), b.astype(A.dtype)
@@ -53,9 +60,7 @@ class RefinedFactor:
     def solve(self, B: Array, adjoint: bool = False) -> Array:
         """Do as `Factor.solve` does."""
         X = self.factor.solve(B, adjoint)
-        if adjoint and self.steps and self._adjoint is None:
-            self._adjoint = self._matrix.adjoint()
-        A = self._adjoint if adjoint and self._adjoint else self._matrix
+        A = self._adjoint if adjoint and self.steps else self._matrix
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(self.steps):
                 images = (
@@ -63,6 +68,10 @@ class RefinedFactor:
                 )
                 X += self.factor.solve(B - images, adjoint)
         return X
+
+    @functools.cached_property
+    def _adjoint(self) -> SparseEntries:
+        return self._matrix.adjoint()
 
 
 def refined_lu(
@@ -75,17 +84,23 @@ def refined_lu(
 
     The first has the `rows` of `A` in that order, which the `analysis` must cover.
     """
+    moduli = A.with_data(qabs(A.values.astype(float, copy=False)))
+    scales = equilibration(moduli)
     for order in _row_orders(A, rows):
         matrix = A if order is None else A.take_rows(order)
         if analysis is None or order is not rows:
             analysis = analyse(matrix, progress=progress)
         # A small pivot may be chance, and is best lifted. Or it is due to a small singular value.
-        for lift in True, False:
+        even = scales if order is None else np.array([scales[0, order], scales[1]])
+        attempts: list[dict[str, Any]] = [{"scales": even}, {"lift": False}]
+        for options in attempts:
             try:
-                factor = sparse_lu(matrix, analysis, rows=order, lift=lift, progress=progress)
+                factor = sparse_lu(matrix, analysis, rows=order, progress=progress, **options)
             except ZeroPivot:
                 break
-            if (refined := RefinedFactor(A, factor, analysis, order)).error <= _PASSABLE:
+            if (
+                refined := RefinedFactor(A, factor, analysis, order, moduli, scales[0])
+            ).error <= _PASSABLE:
                 return refined
             if not factor.replaced:
                 break

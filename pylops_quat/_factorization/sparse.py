@@ -41,6 +41,7 @@ def sparse_lu(
     analysis: Analysis | None = None,
     *,
     rows: Array | None = None,
+    scales: Array | None = None,
     lift: bool = True,
     dtype: DTypeLike | None = None,
     progress: bool | None = False,
@@ -49,10 +50,10 @@ def sparse_lu(
 
     The pivots lie on the diagonal, and one that is too small is replaced: without `lift`, only one
     that is lost in rounding. If `entries` holds the `rows` of another matrix, in that order, the
-    factor solves with that other matrix.
+    factor solves with that other matrix. The default `scales` give the diagonal the modulus 1.
     """
     dtype, adjoints = np.dtype(dtype or entries.dtype), [entries.adjoint(), entries]
-    scales, rule = pivot_scales(entries), PivotRule.static(dtype)
+    scales, rule = pivot_scales(entries) if scales is None else scales, PivotRule.static(dtype)
     rule = rule if lift else rule._replace(floor=PivotRule.choose(1, dtype).floor)
     return _factorise(adjoints, analysis or analyse(entries), scales, dtype, rule, progress, rows)
 

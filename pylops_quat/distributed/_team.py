@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._krylov.reductions import Reductions, T
 from .._runtime.threads import set_thread_count, thread_count
 from .._typing import Array
+from ..krylov._reductions import Reductions, T
 from ._extra import MPI
 
 # Seconds that a process which has failed waits for the others before it aborts them all.

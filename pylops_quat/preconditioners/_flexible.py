@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _checks as checks
 from .._algebra import qabs
-from .._krylov.arnoldi import Arnoldi
-from .._krylov.hessenberg import HessenbergLeastSquares
-from .._krylov.reductions import Reductions
 from .._typing import Array, Operator
+from ..krylov._givens import GivensQR
+from ..krylov._gram_schmidt import GramSchmidt
+from ..krylov._reductions import Reductions
 from ._base import square_operator
 
 Flexible = Callable[[Array, Any], Array]
@@ -101,8 +101,8 @@ class _InnerSolve:
         flat = checks.vector(v, "v", self.Op.dimsd)
         if not (norm := Reductions().norm(flat)):
             return v
-        basis = Arnoldi(self.steps, flat.size, flat.dtype)
-        least_squares = HessenbergLeastSquares(self.steps, flat.dtype)
+        basis = GramSchmidt(self.steps, flat.size, flat.dtype)
+        least_squares = GivensQR(self.steps, flat.dtype)
         basis.start(flat, norm)
         least_squares.start(norm)
         for _ in range(self.steps):

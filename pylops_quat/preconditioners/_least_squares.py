@@ -1,5 +1,7 @@
 """Pseudo-inverses of a dense matrix of any shape, by the QR factorisation or the SVD."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pylops
 import scipy.linalg
@@ -62,6 +64,7 @@ class QRInverse(Inverse):
 
 def svd_inverse(Op: Operator, dtype: DTypeLike) -> Operator:
     """Return the pseudo-inverse as ``V (S⁺ U*)``, a form whose products are backward stable."""
+    matrix: Callable[[Array], Operator]
     try:
         A, matrix = dense_entries(Op, dtype), QMatrixMult
     except ValueError:  # Op is not quaternion-linear.

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._algebra import qmul
-from .._krylov.reductions import Reductions
 from .._typing import Array, Operator, Shape
+from ..krylov._reductions import Reductions
 from ..operators._convert import as_operator
 from ..operators._counterpart import require_quaternion_shape
 from ..operators._matrix import QMatrixMult

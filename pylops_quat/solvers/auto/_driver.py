@@ -115,7 +115,7 @@ class Driver:
         done, least = len(self._history) - 1, [self._history[-1]]
         options = method.taken(self._options) | self._gradient_rule(stage)
         options |= {"M": route.M, "maxiter": self._maxiter - done}
-        goal, allowed = max(self._goal, 100 * system.eps), options["maxiter"]
+        goal, allowed = max(self._goal, 100 * system.eps), self._maxiter - done
 
         def is_quicker(upcoming: Stage) -> bool:
             return should_leave(stage, upcoming, least, goal, allowed, self._count)

@@ -16,7 +16,7 @@ class Form(enum.Enum):
 
 
 class Facts(NamedTuple):
-    """A system with a matrix of `rows` by `columns` quaternions, and `count` right-hand sides."""
+    """A system with a matrix of `rows` by `columns` quaternions, and so many `vectors` as `b`."""
 
     rows: int
     columns: int
@@ -24,7 +24,7 @@ class Facts(NamedTuple):
     #: The entries of the matrix, and those of a sparse one whose product takes as long.
     entries: int
     work: float
-    count: int = 1
+    vectors: int = 1
     single_precision: bool = False
     quaternion_linear: bool = True
     hermitian: bool = False
@@ -52,6 +52,6 @@ class Facts(NamedTuple):
             "periodic": self.periodic,
             f"diagonal dominance {self.dominance or 0:.2g}": self.dominance is not None,
             f"{fill:,} entries in a factor": bool(self.factor),
-            f"{self.count:,} right-hand sides": self.count > 1,
+            f"{self.vectors:,} right-hand sides": self.vectors > 1,
         }
         return ", ".join(trait for trait, holds in traits.items() if holds)

@@ -120,8 +120,8 @@ class Inspection:
         real, positive = loops.measure(*arrays, leaf.dense, sizes, ratios)
         ratios.partition(n // 10)
         self.sizes, hermitian = sizes, real and self.system.is_hermitian
-        known = {"hermitian": hermitian, "definite": hermitian and positive}
-        return facts._replace(dominance=float(ratios[n // 10]), width=width, band=band, **known)
+        facts = facts._replace(hermitian=hermitian, definite=hermitian and positive)
+        return facts._replace(dominance=float(ratios[n // 10]), width=width, band=band)
 
     def _probed(self, facts: Facts) -> Facts:
         """Add what a few products with a square operator show."""

@@ -159,7 +159,7 @@ def _iterations(facts: Facts, flexible: str, free: bool) -> Iterator[Stage]:
     if short and short.seconds < gmres.seconds:
         yield short
         # A system on which BiCGSTAB is slow is harder than expected. CG and MINRES do not lag.
-        seconds = math.inf if facts.hermitian else facts.count * gmres.seconds_of(4 * steps)
+        seconds = math.inf if facts.hermitian else facts.vectors * gmres.seconds_of(4 * steps)
         gmres = gmres._replace(seconds=max(seconds, gmres.seconds))
     yield gmres
 
@@ -194,7 +194,7 @@ def _iteration(facts: Facts, method: str, M: str, steps: float, reason: str) -> 
     step = (fixed + 12 * _PASS * n, 2 * _PASS * n) if method.endswith("gmres") else (fixed, 0)
     stage = Stage(Kind.ITERATION, method, M, 0, reason, step)
     # Building the sweeps takes as long as five steps with them.
-    seconds = 5 * swept * fixed + facts.count * (_SETUP + stage.seconds_of(steps))
+    seconds = 5 * swept * fixed + facts.vectors * (_SETUP + stage.seconds_of(steps))
     return stage._replace(seconds=seconds)
 
 
@@ -216,14 +216,14 @@ def _direct(facts: Facts, memory: float, method: str) -> Iterator[Stage]:
             n * below * above * (1 - (below + above) / 3 / n),
             n * min(2 * below + above + 4, n),
         )
-        seconds = _BANDED * products + (2 + facts.count) * _ENTRY * stored + facts.count * _STEP
+        seconds = _BANDED * products + (2 + facts.vectors) * _ENTRY * stored + facts.vectors * _STEP
         # A wide band leaves the cache, where blocks do not. A single loop cannot be interrupted.
         if below * above < _BAND_CACHE and seconds < 1 and 32 * stored < 0.8 * memory:
             yield Stage(Kind.DIRECT, method, "banded lu", seconds, "the matrix is small or narrow")
     cost, before, memory = _factor(facts, memory)
     dense, product = cost.is_dense, _STEP + _ENTRY * facts.work
     # Several right-hand sides go through the factors together, at a third of the time each.
-    solves = facts.count * product + 4 * _ENTRY * cost.entries * (2 + facts.count) / 3
+    solves = facts.vectors * product + 4 * _ENTRY * cost.entries * (2 + facts.vectors) / 3
 
     def stage(name: str, times: float, reason: str, kind: Kind = Kind.DIRECT) -> Stage:
         return Stage(kind, method, name, before + times * cost.seconds() + solves, reason)
@@ -235,7 +235,9 @@ def _direct(facts: Facts, memory: float, method: str) -> Iterator[Stage]:
         share = triangles * cost.seconds("f4") / cost.seconds()
         single = stage(f"{name} in float32", share, "that halves the work and the memory")
         refining = (
-            0 if facts.single_precision else 3 * facts.count * (product + 4 * _ENTRY * cost.entries)
+            0
+            if facts.single_precision
+            else 3 * facts.vectors * (product + 4 * _ENTRY * cost.entries)
         )
         single = single._replace(seconds=single.seconds + refining)
         fits = [triangles * cost.nbytes(dtype) < 0.8 * memory for dtype in ("f4", "f8")]

@@ -157,7 +157,7 @@ def _planned(
     route: Route, systems: Iterator[System], method: Method, report: Progress
 ) -> Iterator[tuple[System, Run]]:
     """Yield each system and what solves it. Once there are factors, they take a block at a time."""
-    left = route.found.facts.count
+    left = route.found.facts.vectors
     while left:
         M, direct = route.M, route.stage is not None and route.stage.kind is Kind.DIRECT
         block = list(itertools.islice(systems, _BLOCK if direct else 1))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov.arnoldi import Arnoldi
-from ..._krylov.hessenberg import HessenbergLeastSquares
 from ..._limits import available_memory, limits, require_memory
 from ..._loops.basis import Vectors
 from ..._typing import Array
+from ...krylov._givens import GivensQR
+from ...krylov._gram_schmidt import GramSchmidt
 from .._base import Callback, IterativeSolver
 from .._preconditioner import Preconditioner, preconditioner_of
 from .._result import CONVERGED, Reason, Stop
@@ -106,10 +106,10 @@ class ArnoldiSolver(IterativeSolver):
         self._side = side if M else Side.RIGHT
         self.restart = self._cycle_length(restart)
         shape = self.restart, system.size, system.dtype
-        self._basis = Arnoldi(
+        self._basis = GramSchmidt(
             *shape, real=self._real, reductions=system.reductions, semiorthogonal=True
         )
-        self._least_squares = HessenbergLeastSquares(self.restart, system.dtype)
+        self._least_squares = GivensQR(self.restart, system.dtype)
         # A preconditioner that changes cannot be applied to V y afterwards, so Z is kept.
         self._Z = Vectors(*shape, real=self._real) if self._side is Side.FLEXIBLE else None
 
@@ -253,7 +253,7 @@ class ArnoldiSolver(IterativeSolver):
 def cycle_bytes(system: System, steps: int, *, flexible: bool) -> int:
     """Return the peak memory of a cycle of `steps` steps."""
     vectors = (2 if flexible else 1) * steps + _WORK_VECTORS
-    return vectors * system.x0.nbytes + HessenbergLeastSquares.nbytes(steps)
+    return vectors * system.x0.nbytes + GivensQR.nbytes(steps)
 
 
 def cycle_length(system: System, restart: int | None, longest: int, *, flexible: bool) -> int:

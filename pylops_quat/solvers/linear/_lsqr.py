@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov.bidiagonalization import Bidiagonalization
 from ..._loops.vector import combine
 from ..._typing import Array, Operator
+from ...krylov._bidiagonalization import Bidiagonalization
 from .._base import Callback, IterativeSolver
 from .._preconditioner import hermitian_preconditioner
 from .._result import AT_ROUNDING_LEVEL, CONVERGED, INDEFINITE_M, Reason, SolveResult, Stop

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov.arnoldi import Arnoldi
-from ..._krylov.tikhonov import ProjectedTikhonov
 from ..._limits import require_memory
 from ..._loops.basis import Vectors
 from ..._typing import Array, Operator
+from ...krylov._gram_schmidt import GramSchmidt
+from ...krylov._tikhonov import ProjectedTikhonov
 from .._base import Callback
 from .._result import CONVERGED, Reason, SolveResult, Stop
 from .._system import System
@@ -65,7 +65,7 @@ class IRFGMRES(RegularisedSolver):
         self._length = min(self.maxiter, system.size)
         require_memory(self._nbytes(), f"a Krylov basis of {self._length} steps", "lower maxiter")
         shape = self._length, system.size, system.dtype
-        self._basis, self._Z = Arnoldi(*shape, real=True), Vectors(*shape, real=True)
+        self._basis, self._Z = GramSchmidt(*shape, real=True), Vectors(*shape, real=True)
         self._H = np.zeros((self._length + 1, self._length))
         self._origin = self._x = system.x0
         r = system.residual(self._x)

@@ -9,11 +9,11 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._algebra import left_matrices, qconj
-from ..._krylov.arnoldi import Arnoldi
-from ..._krylov.hessenberg import HessenbergLeastSquares
 from ..._limits import require_memory
 from ..._loops.basis import Vectors
 from ..._typing import Array
+from ...krylov._givens import GivensQR
+from ...krylov._gram_schmidt import GramSchmidt
 from ...operators._gradient import gradient, gradient_adjoint
 from ...regularization._reweighting import Reweighting
 from ..linear._cycles import cycle_length
@@ -144,9 +144,9 @@ class ArnoldiBasis(Basis):
             vectors += self._length + len(model.dims)
         self.nbytes = vectors * x.nbytes
         shape = self._length, len(x), x.dtype
-        self._arnoldi = Arnoldi(*shape, real=self._real)
+        self._arnoldi = GramSchmidt(*shape, real=self._real)
         self._Z = Vectors(*shape, real=self._real) if self._flexible else self._arnoldi.vectors
-        self._least_squares = HessenbergLeastSquares(self._length, x.dtype)
+        self._least_squares = GivensQR(self._length, x.dtype)
         self._H = np.zeros((self._length + 1, self._length, 4))
         self._count = 0
 

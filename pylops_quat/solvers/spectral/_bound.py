@@ -8,11 +8,11 @@ import numpy as np
 from ... import _checks as checks
 from ... import linalg
 from ..._algebra import qabs, qconj, qmul
-from ..._krylov.dense import matrix_of
-from ..._krylov.minimax import minimax
-from ..._krylov.spectrum import eigendecomposition
 from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
+from ...krylov._dense import matrix_of
+from ...krylov._minimax import minimax
+from ...krylov._spectrum import eigendecomposition
 from .._preconditioner import preconditioner_of
 from .._system import System
 

@@ -15,9 +15,9 @@ from ..._algebra import qabs
 from ..._factorization.refinement import refined_lu
 from ..._factorization.scaling import equilibration, matched_rows
 from ..._factorization.sparse import sparse_cholesky
-from ..._krylov.reductions import Reductions
-from ..._krylov.ritz import Map
 from ..._typing import Array, Operator
+from ...krylov._reductions import Reductions
+from ...krylov._ritz import Map
 from ...operators._assembly import entries_of, quaternion_entries
 from ...operators._diagonal import QDiagonal
 from ...operators._entries import SparseEntries, diagonal_of

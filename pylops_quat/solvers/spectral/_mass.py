@@ -6,8 +6,8 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._algebra import from_parts
-from ..._krylov.ritz import Map
 from ..._typing import Array, Operator
+from ...krylov._ritz import Map
 from ...operators._assembly import entries_of
 from ...operators._diagonal import QDiagonal
 from ...operators._entries import as_sparse, diagonal_of

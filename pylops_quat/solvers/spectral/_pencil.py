@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from ..._algebra import qabs
-from ..._krylov.ritz import RitzBasis, Space
 from ..._loops.basis import Vectors
 from ..._typing import Array
+from ...krylov._ritz import RitzBasis, Space
 from .._system import System
 from ._mass import FactorisedMass, Mass
 from ._setup import allowed_residual, tolerance_of

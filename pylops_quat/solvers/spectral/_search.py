@@ -11,11 +11,11 @@ import functools
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov.dense import eigenpairs
-from ..._krylov.lanczos import Lanczos
-from ..._krylov.thick_restart import NoConvergence, ThickRestart
 from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
+from ...krylov._dense import eigenpairs
+from ...krylov._lanczos import Lanczos
+from ...krylov._thick_restart import NoConvergence, ThickRestart
 from ...operators._assembly import entries_of, has_entries, is_dense
 from ...operators._matrix import QMatrixMult
 from . import _setup as setup

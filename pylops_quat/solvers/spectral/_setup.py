@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov.ritz import Space
-from ..._krylov.thick_restart import ThickRestart
 from ..._limits import limits, require_memory
 from ..._progress import progress
 from ..._typing import Array, Operator
+from ...krylov._ritz import Space
+from ...krylov._thick_restart import ThickRestart
 from ...operators._convert import as_operator
 from .._system import System, system_of
 

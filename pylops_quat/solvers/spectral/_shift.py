@@ -8,12 +8,12 @@ import dataclasses
 
 import numpy as np
 
-from ..._krylov.arnoldi import Arnoldi
-from ..._krylov.lanczos import Lanczos
-from ..._krylov.thick_restart import ThickRestart
 from ..._loops.basis import Vectors
 from ..._runtime.threads import serial_blas
 from ..._typing import Array
+from ...krylov._gram_schmidt import GramSchmidt
+from ...krylov._lanczos import Lanczos
+from ...krylov._thick_restart import ThickRestart
 from ._inverse import EPS, ShiftedInverse
 from ._mass import FactorisedMass
 from ._pencil import Pairs, Pencil, Unresolved
@@ -91,7 +91,7 @@ def _refined(
     """
     mass, space, first = pencil.mass, pencil.space, len(known)
     values, Y = process.values, process.basis.rows[: process.locked]
-    basis = Arnoldi(len(Y), space.size, space.dtype, strict=True)
+    basis = GramSchmidt(len(Y), space.size, space.dtype, strict=True)
     X = Vectors(len(Y), known.shape[1], float)
     rows, refined = basis.vectors.data, np.zeros(len(Y))
     rows[:first], X.data[:first] = Y[:first], known

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._krylov.dense import triplets
-from ..._krylov.lanczos import FusedGolubKahanLanczos, GolubKahanLanczos
-from ..._krylov.ritz import Map, Space
-from ..._krylov.thick_restart import ThickRestart
 from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
+from ...krylov._dense import triplets
+from ...krylov._lanczos import FusedGolubKahanLanczos, GolubKahanLanczos
+from ...krylov._ritz import Map, Space
+from ...krylov._thick_restart import ThickRestart
 from ...operators._structure import QuaternionLeaf, structure_of
 from .._system import System
 from . import _setup as setup

@@ -12,8 +12,8 @@ import numpy as np
 
 from .._progress import Progress
 from .._typing import Array
-from .lanczos import Projection
-from .ritz import Ritz
+from ._lanczos import Projection
+from ._ritz import Ritz
 
 # Residuals cannot be told from zero below this many rounding errors of the largest value.
 _ROUNDING = 4

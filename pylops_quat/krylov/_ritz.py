@@ -9,8 +9,8 @@ import numpy as np
 from .._loops.basis import Vectors
 from .._loops.vector import combine
 from .._typing import Array
-from .arnoldi import Arnoldi
-from .reductions import Reductions
+from ._gram_schmidt import GramSchmidt
+from ._reductions import Reductions
 
 Map = Callable[[Array], Array]
 
@@ -59,7 +59,7 @@ class RitzBasis:
 
     def __init__(self, space: Space, capacity: int) -> None:
         self.space = space
-        self._arnoldi = Arnoldi(
+        self._arnoldi = GramSchmidt(
             capacity - 1, space.size, space.dtype, strict=True, reductions=space.reductions
         )
         #: The vectors, as rows.

@@ -9,7 +9,7 @@ from .._limits import require_memory
 from .._runtime.threads import serial_blas
 from .._typing import Array
 from ..linalg import _eigh, _svd
-from .ritz import Map, Space
+from ._ritz import Map, Space
 
 
 def eigenpairs(apply: Map, space: Space, choose: Callable[[Array], Array]) -> Array:

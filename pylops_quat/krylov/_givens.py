@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from . import givens_loops as givens
+from . import _givens_loops as givens
 
 
-class HessenbergLeastSquares:
+class GivensQR:
     """``min ||beta e1 - H y||`` for a quaternion Hessenberg matrix that grows by columns.
 
     It works in float64. `dtype` is the precision that the columns were computed in.
@@ -26,6 +26,17 @@ class HessenbergLeastSquares:
     def nbytes(capacity: int) -> int:
         """Return the memory for `capacity` columns."""
         return 16 * capacity * (capacity + 6)
+
+    def reserve(self, capacity: int) -> None:
+        """Make room for at least `capacity` columns."""
+        if capacity > len(self._sines):
+            size = 2 * capacity
+            self._R = np.resize(self._R, (size * (size + 1) // 2, 4))
+            self._cosines = np.resize(self._cosines, (size, 4))
+            self._sines, self._rhs = (
+                np.resize(self._sines, size),
+                np.resize(self._rhs, (size + 1, 4)),
+            )
 
     def start(self, beta: float) -> None:
         """Drop all columns, and take ``beta e1`` as the right-hand side."""

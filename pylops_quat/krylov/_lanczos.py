@@ -11,7 +11,7 @@ import numpy as np
 
 from .._loops.basis import Vectors
 from .._typing import Array
-from .ritz import Map, Ritz, RitzBasis, Space
+from ._ritz import Map, Ritz, RitzBasis, Space
 
 # Below this relative size, a new vector is too much changed by its reorthogonalisation for an
 # earlier product with it to serve.

@@ -1,4 +1,4 @@
-"""The Arnoldi process."""
+"""The orthogonalisation of the Arnoldi and Lanczos processes."""
 
 import math
 from typing import Any
@@ -8,10 +8,10 @@ import numpy as np
 from .._loops.basis import Vectors
 from .._loops.vector import dot
 from .._typing import Array
-from .reductions import Reductions
+from ._reductions import Reductions
 
 
-class Arnoldi:
+class GramSchmidt:
     """An orthonormal basis that grows by one vector a step, for at most `steps` steps.
 
     Coefficients are quaternions that act from the right, or real numbers if `real`. They come as

@@ -1,1 +1,0 @@
-"""The Arnoldi process and its parts, shared by the solvers and the inner preconditioner."""
