@@ -40,10 +40,11 @@ MESH, LARGE = Cost(4e9, 1_400_000, 50_000), Cost(4e12, 120_000_000, 200_000)
 # Each route is the start of a plan. A method without a preconditioner stands alone.
 TABLE = {
     "small": (sparse(300, band=(15, 15)), "banded lu"),
+    "one unknown": (opaque(1), "fqgmres"),
     "tridiagonal": (sparse(10**6, 3, width=1, band=(1, 1)), "banded lu"),
     "mesh": (sparse(50_000, 7, factor=MESH, **DEFINITE), "cholesky, lu, superlu"),
     "volume": (volume(200_000, **DEFINITE), "qcg sgs"),
-    "indefinite volume": (volume(200_000, hermitian=True), "qminres absolute jacobi"),
+    "indefinite volume": (volume(200_000, hermitian=True, factor=LARGE), "qminres absolute jacobi"),
     "dominant stencil": (sparse(90_000, dominance=1.3), "bicgstab ilu0"),
     "the same, many times": (sparse(90_000, dominance=1.3, vectors=150), "lu"),
     "weak diagonal": (sparse(3000, 30, dominance=0.05, width=900), "ilu0"),

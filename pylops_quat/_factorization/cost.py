@@ -49,9 +49,9 @@ def forecast(n: int, stored: int, width: float) -> Cost:
     squares = min(n * width**2, 15 * width**3 + 10 * n * width) + stored**2 / n
     entries = min(n * width, 6 * width**2 + 3 * n * math.log2(width + 1)) + stored / 2
     full = dense_cost(n)
-    return Cost(min(16 * squares, full.flops), min(int(entries), full.entries), n)
+    return Cost(min(16 * squares, full.flops), min(math.ceil(entries), full.entries), n)
 
 
 def analysis_seconds(stored: int) -> float:
     """Predict, roughly, the time of the analysis of so many entries."""
-    return 1e-4 + 8e-8 * stored
+    return 1e-4 + 1.3e-7 * stored

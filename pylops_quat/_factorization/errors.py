@@ -26,6 +26,9 @@ class NotHermitian(FactorizationError):
 class NotPositiveDefinite(FactorizationError):
     """A pivot of a Cholesky factorisation is negative, or zero to working precision."""
 
+    #: Whether rounding errors could explain the pivot.
+    singular = False
+
     @classmethod
     def at(cls, row: int, dtype: np.dtype, *, singular: bool) -> "NotPositiveDefinite":
         """Return the error for the pivot of one row, computed in `dtype`."""
@@ -34,7 +37,9 @@ class NotPositiveDefinite(FactorizationError):
             fault = f"is zero to working precision; {ways}, or use solve"
         else:
             fault = "is negative; use lu, or solve"
-        return cls(f"Op is not positive definite: the pivot of {row_name(row)} {fault}", row)
+        error = cls(f"Op is not positive definite: the pivot of {row_name(row)} {fault}", row)
+        error.singular = singular
+        return error
 
 
 class TooLarge(FactorizationError, MemoryError):

@@ -50,6 +50,9 @@ class RefinedFactor:
                 x += factor.solve(r)
                 r, sizes = (b - A.multiply(x)).astype(A.dtype), moduli @ qabs(x) + qabs(b)
                 error = float(np.max(qabs(r) / sizes) / np.finfo(A.dtype).eps)
+                if not steps:
+                    #: The backward error of `factor` alone.
+                    self.first_error = error * float(np.finfo(A.dtype).eps)
                 if not error < self.error / 2:
                     break
                 self.steps, self.error = steps, error

@@ -27,7 +27,7 @@ _LARGEST_PROBED = 1500
 # Where the diagonal is below this part of the rest of its row, cheap preconditioners often fail.
 _WEAK = 0.4
 # A forecast is far too high for a graph with hubs, so it counts as at most so many orderings.
-_FORECAST_CAP = 40
+_FORECAST_CAP = 25
 # A stage gets so many steps, and this share of the next one's time, as it may creep and then fall.
 _TRIAL, _SHARE = 8, 1 / 4
 # The predictions are rough, so a change must promise to win by this factor.
@@ -173,8 +173,10 @@ def _expected_steps(facts: Facts) -> float:
         steps = float(n)
     elif dominance == 0:  # Sweeps need a diagonal.
         steps = n / 2
-    elif dominance is not None and (dominance < _WEAK or facts.hermitian != facts.definite):
+    elif dominance is not None and dominance < _WEAK:
         steps = 3 * math.sqrt(n)
+    elif facts.hermitian and not facts.definite:
+        steps = math.sqrt(n)
     else:  # As for an elliptic problem on a surface or in a volume. Convection takes fewer.
         steps = min(1.5 * math.sqrt(n), 1.5 * n / (facts.width or 1)) / (
             1 if facts.hermitian else 3

@@ -71,7 +71,7 @@ class Route:
                     self.found.order()
                 else:
                     self._tried.add(stage.name)
-                    self.M, self.stage = self._build(stage), stage
+                    self.M, self.stage = self.build(stage), stage
                     return True
                 self._plan()
             except (ValueError, MemoryError) as error:  # A bad pivot, or no room.
@@ -94,7 +94,7 @@ class Route:
             lines = (f"  {i}. {stage}" for i, stage in enumerate(left, 1))
             self._say("\n".join([f"Plan for a system that is {self.found.facts}:", *lines]))
 
-    def _build(self, stage: Stage) -> Operator | None:
+    def build(self, stage: Stage) -> Operator | None:
         """Return the preconditioner of `stage`, or raise if it is unusable."""
         found, Op, dtype = self.found, self.found.Op, self.found.system.dtype
         match stage.preconditioner.split():

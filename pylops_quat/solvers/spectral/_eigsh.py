@@ -88,7 +88,7 @@ def eigsh(
     reorthogonalisation. One Krylov space sees a multiple eigenvalue once, so a second, random one
     then searches the rest of the space, until the chance that a wanted eigenvalue is missing is
     below 1e-9. A shift is factorised in double precision, by `preconditioners.cholesky` outside
-    the spectrum and `preconditioners.superlu` inside.
+    the spectrum and `preconditioners.lu` inside, with `preconditioners.superlu` as a last resort.
 
     `linalg.eigh` takes orders up to 100, dense matrices up to order 400, and any `k` above
     ``n / 4``. It also takes a larger dense matrix on which ``n`` Lanczos steps do not converge.

@@ -4,23 +4,24 @@ The diagonal is moved by a few rounding errors, so that the shift may be an eige
 a Laplacian.
 """
 
-import contextlib
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
 from ..._algebra import qabs
+from ..._factorization.analysis import Analysis, analyse
+from ..._factorization.errors import NotPositiveDefinite
 from ..._factorization.refinement import refined_lu
-from ..._factorization.scaling import equilibration, matched_rows
+from ..._factorization.scaling import equilibration
 from ..._factorization.sparse import sparse_cholesky
 from ..._typing import Array, Operator
 from ...krylov._reductions import Reductions
 from ...krylov._ritz import Map
 from ...operators._assembly import entries_of, quaternion_entries
 from ...operators._diagonal import QDiagonal
-from ...operators._entries import SparseEntries, diagonal_of
+from ...operators._entries import Entries, SparseEntries, diagonal_of
+from ...operators._matrix import QMatrixMult
 from ...preconditioners._cholesky import FactorInverse
 from ...preconditioners._dense import dense_cholesky, dense_lu
 from ...preconditioners._superlu import superlu
@@ -33,6 +34,9 @@ PERTURBATION = 64 * EPS
 
 _LEAST_PIVOT = 2 * EPS
 
+# The backward error of a solve that is likely to serve the search, if not the last corrections.
+_UNREFINED = 1e-10
+
 # The ratio of one trial shift to the one before. It bounds how far the last one overshoots.
 _GROWTH = 16
 
@@ -43,6 +47,7 @@ class ShiftedInverse:
 
     `sides` are the signs that ``w - σ`` may have. Eigenvalues that differ by less than `resolution`
     are equal to within rounding. Entry ``(i, j)`` errs by about ``eps sqrt(sizes[i] sizes[j])``.
+    `unrefined` is a quicker solve with a few digits less, if there is one.
     """
 
     sigma: float
@@ -50,6 +55,7 @@ class ShiftedInverse:
     sides: tuple[int, ...]
     resolution: float
     sizes: Array
+    unrefined: Map | None = None
 
 
 class Inverter:
@@ -59,6 +65,7 @@ class Inverter:
         self.pencil, self._show = pencil, show
         self._stiffness = diagonal_of(entries_of(pencil.system.Op))
         self._masses, self._unused = pencil.mass.diagonal, pencil.mass.unused
+        self._analyses: dict[bool, Analysis] = {}
 
     def at(self, sigma: float, sides: tuple[int, ...]) -> ShiftedInverse:
         """Factorise ``Op - sigma M``. An eigenvalue at `sigma` is moved to one of `sides`."""
@@ -85,22 +92,38 @@ class Inverter:
         for relative in sorted(changes | {_LEAST_PIVOT} if direction == sign else changes):
             change = direction * relative * sizes
             if (sign * (diagonal + change))[~self._unused].min() > 0:
-                with contextlib.suppress(np.linalg.LinAlgError):
-                    solve = _definite_solver(self._matrix(sigma, change, sign), sign, self._show)
+                A = self._matrix(sigma, change, sign)
+                A = entries_of(A if sign > 0 else -A)
+                try:
+                    solve = _definite_solver(A, self._analysis(A, sigma), sign, self._show)
                     return ShiftedInverse(sigma, solve, (sign,), 4 * EPS * least, sizes)
+                except np.linalg.LinAlgError as error:
+                    # Inside the spectrum, a few more rounding errors will not make it definite.
+                    inside = isinstance(error, NotPositiveDefinite) and not error.singular
+                    if inside and sigma and max(changes) == PERTURBATION:
+                        break
         return None
 
     def _indefinite(self, sigma: float, direction: int) -> ShiftedInverse:
         shifts = abs(sigma) * self._masses
         diagonal, least = self._floored(qabs(self._stiffness) + shifts)
         sizes = np.maximum(diagonal, self._floored(self._row_sizes + shifts)[0])
+
+        def solvers(change: Array) -> tuple[Map, Map | None]:
+            A = entries_of(self._matrix(sigma, direction * PERTURBATION * change, 1))
+            return _indefinite_solver(A, self._analysis(A, sigma), self._show)
+
         try:
-            B = self._matrix(sigma, direction * PERTURBATION * diagonal, 1)
-            solve = _indefinite_solver(B, self._show)
+            solve, unrefined = solvers(diagonal)
         except np.linalg.LinAlgError:  # The diagonal is too small to move the eigenvalue at sigma.
-            B = self._matrix(sigma, direction * PERTURBATION * sizes, 1)
-            solve = _indefinite_solver(B, self._show)
-        return ShiftedInverse(sigma, solve, (1, -1), 4 * EPS * least, sizes)
+            solve, unrefined = solvers(sizes)
+        return ShiftedInverse(sigma, solve, (1, -1), 4 * EPS * least, sizes, unrefined)
+
+    def _analysis(self, A: Entries, sigma: float) -> Analysis | None:
+        """Return the analysis of a sparse `_matrix`. All shifts but zero give the same pattern."""
+        if isinstance(A, SparseEntries) and bool(sigma) not in self._analyses:
+            self._analyses[bool(sigma)] = analyse(A, progress=self._show)
+        return self._analyses.get(bool(sigma))
 
     def _matrix(self, sigma: float, change: Array, sign: int) -> Operator:
         """Return ``Op - sigma M`` with this `change` of its diagonal, and `sign` in empty rows."""
@@ -126,14 +149,22 @@ class Inverter:
         return np.maximum(sizes, least * self._masses), least
 
 
-def _indefinite_solver(B: Operator, show: bool) -> Map:
-    """Return the solve with `B`, by the native LU factorisation or, if that fails, by SuperLU."""
-    if not isinstance(A := entries_of(B), SparseEntries):
-        return _with_refinement(B, FactorInverse(B, dense_lu(A)).matvec)
+def _indefinite_solver(A: Entries, analysis: Analysis | None, show: bool) -> tuple[Map, Map | None]:
+    """Return the solve with `A`, and one without refinement if that is nearly as good.
+
+    They come from the native LU factorisation or, if that fails, from SuperLU.
+    """
+    B = QMatrixMult.from_entries(A)
+    if not isinstance(A, SparseEntries):
+        return _with_refinement(B, FactorInverse(B, dense_lu(A)).matvec), None
     try:
-        return FactorInverse(B, refined_lu(A, None, matched_rows(A), show)).matvec
+        refined = refined_lu(A, analysis, None, show)
     except np.linalg.LinAlgError:
-        return _with_refinement(B, superlu(B).matvec)
+        return _with_refinement(B, superlu(B).matvec), None
+    is_close = refined.steps and refined.first_error < _UNREFINED
+    return FactorInverse(B, refined).matvec, FactorInverse(
+        B, refined.factor
+    ).matvec if is_close else None
 
 
 def _with_refinement(B: Operator, solve: Map) -> Map:
@@ -152,10 +183,11 @@ def _with_refinement(B: Operator, solve: Map) -> Map:
     return refined
 
 
-def _definite_solver(B: Operator, sign: int, show: bool) -> Map:
-    """Return the solve with `B`, or raise a LinAlgError if ``sign B`` is not positive definite."""
-    entries = entries_of(B if sign > 0 else -B)
-    cholesky: Any = sparse_cholesky if isinstance(entries, SparseEntries) else dense_cholesky
+def _definite_solver(A: Entries, analysis: Analysis | None, sign: int, show: bool) -> Map:
+    """Return the solve with ``sign A``, or raise a LinAlgError if `A` is not positive definite."""
     # With a shift of its own, the factorisation accepts pivots as small as that.
-    solve = cholesky(entries, shift=_LEAST_PIVOT, progress=show).solve
+    if isinstance(A, SparseEntries):
+        solve = sparse_cholesky(A, analysis, shift=_LEAST_PIVOT, progress=show).solve
+    else:
+        solve = dense_cholesky(A, shift=_LEAST_PIVOT, progress=show).solve
     return lambda b: solve((b if sign > 0 else -b).reshape(-1, 4)).ravel()

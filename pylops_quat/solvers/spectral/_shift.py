@@ -43,8 +43,10 @@ def nearest_pairs(
         if deflated and isinstance(mass, FactorisedMass):
             # The rounding errors of its factor would bring the deflated vectors back.
             b = b - mass.times(known.combination(known.dots(b)))
-        return mass.multiply_adjoint(inverse.solve(b))
+        return mass.multiply_adjoint((unrefined or inverse.solve)(b))
 
+    # The first search may do without iterative refinement, as its pairs are checked.
+    unrefined = inverse.unrefined
     # For the vectors that are deflated: their eigenvalues of the inverse, and their pairs.
     deflated: list[tuple[float, Array]] = []
     found = Pairs(np.zeros(0), np.zeros((0, pencil.system.size)))
@@ -68,6 +70,10 @@ def nearest_pairs(
             pairs, accurate = _checked(pencil, inverse, X, search.rtol)
             if complete and accurate.all():
                 break
+        if unrefined and not (complete and accurate.all()):
+            unrefined = None
+            del process, Y
+            continue
         if not accurate.any():
             pairs, accurate = _checked(pencil, inverse, X, _LAST_RTOL, _LAST_EPS)
         if not (accurate := accurate & (values != 0)).any():
@@ -76,6 +82,7 @@ def nearest_pairs(
         found += pairs[accurate]
         if complete and accurate.all() and len(deflated) == process.locked:
             return found[search.ranking(np.array([value for value, _ in deflated]))[: search.k]]
+        unrefined = None
         del process, Y  # The basis must go before the next is made.
 
 
