@@ -101,7 +101,10 @@ def find_blur(
         return _none_found("the picture is too flat or too small to show one; give psf")
     views = Encodings(photo, gammas)
     if check and views.grey(gammas[-1]).is_drawn():
-        return _none_found("the picture has edges that are sharper than any lens leaves them")
+        return _none_found(
+            "the picture has sharper edges than any lens leaves. To look anyway, give check=False "
+            "(--no-check)"
+        )
     side = min(views.stored.usable.shape)
     room = reach = min(_REACH, int(_SHARE * side))
     if size is not None:
