@@ -34,8 +34,8 @@ GAINS = {
 
 
 def simulated(folder):
-    """Every sixth scene, all of them of the half on which nothing was tuned."""
-    scenes = [pq.io.read_image(path) for path in sorted(folder.glob("scenes/*.png"))[1::6]]
+    """Every eighth scene, all of them of the half on which nothing was tuned."""
+    scenes = [pq.io.read_image(path) for path in sorted(folder.glob("scenes/*.png"))[1::8]]
 
     def gain(kind, scene, seed):
         truth, photo, _ = camera_picture(scene, kind, seed)

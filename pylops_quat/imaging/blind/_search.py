@@ -140,10 +140,13 @@ def _improved(judge: Judge, best: Finding, *steps: Callable[[Candidate], Array])
     """Return `best`, or the kernel that one of `steps` makes of it if that is better."""
 
     def tried(step: Callable[[Candidate], Array]) -> Finding:
-        candidate = dataclasses.replace(best.candidate, psf=step(best.candidate))
+        candidate = Candidate(step(best.candidate), best.candidate.gamma)
         return Finding(candidate, judge(candidate))
 
-    return _ranked([best, *each(tried, steps)])[0]
+    findings = each(tried, steps)
+    if best.candidate.is_seen:  # The lights do not vouch for another kernel.
+        findings = [finding for finding in findings if judge.is_credible(*finding)]
+    return _ranked([best, *findings])[0]
 
 
 def _judged(judge: Callable[[Candidate], Evidence], candidates: list[Candidate]) -> list[Finding]:
