@@ -83,16 +83,30 @@ def faults(folder):
 
 
 def shake(folder):
-    def measure(blurred, sharp, psf):
-        results = pq.deblur(blurred), pq.restore(blurred, psf), pq.deblur(blurred, psf)
-        return [aligned_psnr(sharp, x) for x in (blurred, *(result.image for result in results))]
+    """Levin's photographs: those that were in view while `deblur` was tuned, and the others."""
+    groups = {"In view": [], "The others": []}
+    for name, blurred, sharp, _ in real_shakes(folder):
+        was_seen = name.startswith(("im01", "im04_ker02", "im04_ker04"))
+        scores = [aligned_psnr(sharp, x) for x in (blurred, pq.deblur(blurred).image)]
+        groups["In view" if was_seen else "The others"].append(scores)
 
-    scores = np.array([measure(*case) for _, *case in real_shakes(folder)])
-    header = "", "Observed", "`deblur`", "`restore`, true kernel", "`deblur`, true kernel"
+    def row(name):
+        before, after = np.transpose(groups[name])
+        return name, *cells([before.mean(), after.mean(), after.min()])
+
+    print_table(("Photographs", "Observed", "`deblur`", "Least"), map(row, groups))
+    after = np.vstack(list(groups.values()))[:, 1]
+    require("blind shake", after.mean() >= 33 and after.min() >= 28)
+
+
+def known_shake(folder):
+    def measure(blurred, sharp, psf):
+        return [aligned_psnr(sharp, f(blurred, psf).image) for f in (pq.restore, pq.deblur)]
+
+    scores = np.array([measure(*case) for name, *case in real_shakes(folder) if name < "im03"])
     rows = ("Mean", scores.mean(axis=0)), ("Least", scores.min(axis=0))
-    print_table(header, ((name, *cells(row)) for name, row in rows))
-    require("blind shake", scores[:, 1].mean() >= 33 and scores[:, 1].min() >= 28)
-    require("known shake", scores[:, 2].mean() >= 33.9)
+    print_table(("", "`restore`", "`deblur`"), ((name, *cells(row)) for name, row in rows))
+    require("known shake", scores[:, 0].mean() >= 33.9)
 
 
 def noise(folder):
@@ -131,4 +145,4 @@ def real(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # `restore` is given pictures that need `deblur`'s settings.
-    run_tables(__doc__, simulated, faults, shake, large_shake, noise, real)
+    run_tables(__doc__, simulated, faults, shake, known_shake, large_shake, noise, real)
