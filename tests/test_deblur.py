@@ -209,6 +209,18 @@ def test_the_likelihood_has_the_gradient_of_its_differences():
         assert change == pytest.approx(np.vdot(slope, step), rel=0.02)
 
 
+def test_a_caller_that_finishes_first_waits_for_other_threads():
+    has_begun = threading.Event()
+
+    def long():
+        has_begun.set()
+        threading.Event().wait(0.1)
+        checkpoint()
+        return "finished"
+
+    assert Pool().gather([lambda: has_begun.wait(60), long]) == [True, "finished"]
+
+
 def test_an_interrupt_ends_the_work_of_other_threads():
     has_begun, steps = threading.Event(), []
 

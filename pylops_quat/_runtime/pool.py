@@ -74,7 +74,10 @@ class Pool:
                 task.attempt()
                 if task.error is not None:
                     break
-        finally:
+            else:
+                for task in tasks:
+                    task.close()
+        finally:  # What still runs now does so after an error or an interrupt.
             for task in tasks:
                 task.is_abandoned = True
             for task in tasks:  # No thread may still write to the caller's arrays.
