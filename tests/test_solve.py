@@ -153,6 +153,20 @@ def test_a_dense_system_of_low_rank_gets_the_least_norm(shape, dtype, error, her
         assert relative_error(result.x, inverse @ b.ravel()) < error
 
 
+@pytest.mark.parametrize("n", [60, 150])
+@pytest.mark.parametrize("rtol", [1e-6, 1e-12])
+def test_one_null_vector_is_noticed(n, rtol, rng):
+    Op = pq.QMatrixMult(times(rng.normal(size=(n, n - 1, 4)), rng.normal(size=(n - 1, n, 4))))
+    x = Op.H @ rng.standard_normal((n, 4))
+    b = Op @ x + 1e-3 * rng.standard_normal((n, 4))
+    assert (
+        relative_error(
+            pq.solve(Op, b, rtol=rtol).x, np.linalg.lstsq(Op.todense(), b.ravel(), 1e-12)[0]
+        )
+        < 1e-6
+    )
+
+
 @pytest.mark.parametrize("side", [7, 45])
 @pytest.mark.parametrize("drift", [0, 0.3])
 @pytest.mark.parametrize("outside", [1, 1e-4, 1e-7])

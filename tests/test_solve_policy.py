@@ -104,7 +104,7 @@ def test_a_named_method_takes_every_stage():
 def test_when_a_stage_is_left(rate, steps, seconds, count, allowed, expected):
     stage = Stage(Kind.ITERATION, "qcg", "none", 0, "", (1, 0))
     upcoming = Stage(Kind.DIRECT, "fqgmres", "cholesky", seconds, "")
-    history = list(rate ** np.arange(steps + 1))
+    history = list(rate ** np.arange(1, steps + 1))
     assert should_leave(stage, upcoming, history, 1e-8, allowed, count) == expected
 
 

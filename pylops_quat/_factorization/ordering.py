@@ -87,4 +87,4 @@ def dissection_seconds(graph: Graph) -> float:
     if not metis.is_available():
         return np.inf
     n = len(graph.indptr) - 1
-    return metis.START_SECONDS + 1.25e-7 * np.log2(n + 1) * (2 * n + len(graph.indices) / 6)
+    return metis.START_SECONDS + 7e-8 * np.log2(n + 1) * (2 * n + len(graph.indices) / 6)

@@ -24,6 +24,10 @@ from ._counterpart import (
 from ._entries import Entries, SparseEntries, as_dense, as_sparse
 from ._structure import Expression, Operation, QuaternionLeaf, RealLeaf, structure_of
 
+# Entries a row of a sparse matrix whose product is as slow as that of an unknown operator is taken
+# to be, and as one by FFT is. A dense entry, which needs no index, counts as a part of one.
+_STENCIL, _FFT, _DENSE = 8, 50, 0.4
+
 
 def entries_of(Op: Operator, dtype: DTypeLike | None = None) -> Entries:
     """Return the matrix of `Op`: an ``(m, n, 4)`` array if it `is_dense`, else sparse.
@@ -81,6 +85,20 @@ def is_dense(Op: Operator) -> bool:
     """Tell whether `Op` has a dense operand, and is expected to be at least half full."""
     fraction, dense_operand = _fill(Op)
     return dense_operand and fraction >= 0.5
+
+
+def product_work(Op: Operator) -> float:
+    """Return the entries of a sparse matrix whose product takes about as long as that of `Op`."""
+    structure, length = structure_of(Op), max(Op.shape) / 4
+    if structure is None:
+        return _STENCIL * length
+    if isinstance(structure, Expression):
+        return length + sum(map(product_work, structure.operands))
+    if not isinstance(structure, QuaternionLeaf):
+        return length + structure.count / 4
+    if structure.stored:
+        return structure.count * (_DENSE if structure.dense else 1)
+    return min(structure.count, _FFT * length)
 
 
 def _fill(Op: Operator, block: int = 4) -> tuple[float, bool]:

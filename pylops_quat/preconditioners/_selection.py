@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Operator
+from .._algebra import qabs, qinv
+from .._typing import Array, Operator
 from ..operators._assembly import entries_of, is_dense, stored_entries
 from ..operators._counterpart import assemble
 from ..operators._diagonal import QDiagonal
@@ -36,15 +37,26 @@ def cheap_preconditioner(Op: Operator, *, hermitian: bool = False) -> Operator |
     return None
 
 
-def first_stable(
-    Op: Operator, *builders: Callable[[Operator], Any], growth: float = _UNSTABLE
-) -> Operator:
-    """Return the first preconditioner that exists and has less `growth`, or raise LinAlgError."""
+def diagonal_scaling(diagonal: Array | None, *, absolute: bool) -> Operator | None:
+    """Return the inverse of a `diagonal` or of its moduli, unless that would do next to nothing."""
+    if diagonal is None:
+        return None
+    moduli = qabs(diagonal)
+    uneven = np.ptp(moduli) if absolute else 2 * abs(diagonal - diagonal[0]).max()
+    if not 0 < moduli.min() < uneven:
+        return None
+    return QDiagonal(
+        1 / moduli if absolute else qinv(diagonal), name="absolute " * absolute + "jacobi"
+    )
+
+
+def first_stable(Op: Operator, *builders: Callable[[Operator], Any]) -> Operator:
+    """Return the first preconditioner that exists and is stable, or raise LinAlgError."""
     for build in builders:
         with contextlib.suppress(ValueError, MemoryError), np.errstate(all="ignore"):
             M = build(Op)
             z = M.matvec(np.random.default_rng(0).random(M.shape[1], M.dtype) - 0.5)
-            if np.isfinite(z).all() and abs(Op.matvec(z)).max() < growth:
+            if np.isfinite(z).all() and abs(Op.matvec(z)).max() < _UNSTABLE:
                 return M
     raise np.linalg.LinAlgError("no preconditioner is stable")
 
@@ -78,5 +90,7 @@ def normal_inverse(Op: Operator) -> Operator:
 def _suits_ilu0(entries: SparseEntries) -> bool:
     """Tell whether the elimination takes fewer products of quaternions than 40 Arnoldi steps."""
     in_row = np.diff(entries.indptr).astype(float)
+    if in_row.max() < 4 * 40 * 2:  # Then the columns need not be counted.
+        return True
     in_column = np.bincount(entries.indices.astype(np.intp), minlength=len(in_row))
     return bool(in_row @ in_column / 4 < 40 * (2 * len(entries.values) + 100 * len(in_row)))

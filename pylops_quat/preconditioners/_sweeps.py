@@ -176,7 +176,7 @@ class _Sweeps(Inverse):
 
     def _split(self, factors: SparseEntries) -> None:
         diagonal, indptr = _diagonal(factors, self.name), factors.indptr.astype(np.intp)
-        pivots = qinv(factors.values[diagonal])
+        pivots = qinv(factors.values.take(diagonal, axis=0))
         self._scaling = SparseEntries.from_diagonal(pivots)
         self._lower = _scaled_rows(factors, indptr[:-1], diagonal, pivots)
         self._upper = _scaled_rows(factors, diagonal + 1, indptr[1:], pivots)
@@ -240,7 +240,8 @@ def _diagonal(entries: SparseEntries, name: str) -> Array:
     """Return the position of each row's diagonal entry, none of which may be zero."""
     positions = entries.diagonal_positions()
     usable = positions >= 0
-    usable[usable] = entries.values[positions[usable]].any(axis=1)
+    if usable.any():
+        usable &= (entries.values.take(positions, axis=0) != 0).view(np.uint32)[:, 0] != 0
     if not usable.all():
         raise _zero_pivot(name, int(usable.argmin()))
     return positions

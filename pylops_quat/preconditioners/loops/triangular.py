@@ -75,8 +75,8 @@ def eliminate(indptr: Array, indices: Array, values: Array, diagonal: Array, tin
                 if target >= 0:
                     update = product(multiplier, load(values, j))
                     store(values, target, subtract(load(values, target), update))
-                    if indices[j] == row:
-                        terms += modulus(update)
+                    if indices[j] == row:  # A modulus would take longer than all the rest.
+                        terms += abs(update[0]) + abs(update[1]) + abs(update[2]) + abs(update[3])
         pivot = load(values, diagonal[row])
         sizes[row] = modulus(pivot)
         if not (sizes[row] > tiny * terms and np.isfinite(sizes[row])):

@@ -112,7 +112,7 @@ class Driver:
     def _iterate(self, stage: Stage, x: Array) -> tuple[Array, float, Stop]:
         """Run the Krylov method of `stage` from `x`."""
         system, route, method = self.system, self.route, METHODS[stage.method]
-        done, least = len(self._history) - 1, [self._history[-1]]
+        done, least = len(self._history) - 1, list[float]()
         options = method.taken(self._options) | self._gradient_rule(stage)
         options |= {"M": route.M, "maxiter": self._maxiter - done}
         goal, allowed = max(self._goal, 100 * system.eps), self._maxiter - done
@@ -121,11 +121,10 @@ class Driver:
             return should_leave(stage, upcoming, least, goal, allowed, self._count)
 
         def watch(state: SolverState) -> None:
-            least[:1] = least[:1] if len(least) > 1 else [max(least[0], state.relres)]
-            least.append(min(state.relres, least[-1]))
+            least.append(min([state.relres, *least[-1:]]))
             self._notify(state, done + state.iteration)
             if stage.kind is Kind.ITERATION:
-                leave = len(least) <= allowed and route.advance(is_quicker)
+                leave = len(least) < allowed and route.advance(is_quicker)
             else:
                 leave = is_quicker(stage)
             if leave or self._cancelled:
@@ -134,10 +133,8 @@ class Driver:
         start = system.with_data(system.b, x.copy() if x.any() else None)
         result = method.solver(system.Op).solve(start, callback=watch, **options)
         # A minimal residual does not rise but for rounding errors, or where it starts afresh.
-        rises = not method.flexible and stage.kind is Kind.ITERATION
-        self._history.extend(
-            np.minimum(result.residuals[1:], np.inf if rises else self._history[-1])
-        )
+        ceiling = self._history[-1] if method.flexible or stage.kind is Kind.MINIMAL else np.inf
+        self._history.extend(np.minimum(result.residuals[1:], ceiling))
         if stage.method == "qcg" and result.reason is Reason.BREAKDOWN:
             route.refute_definiteness()
         return system.flat(result.x, "x"), result.relres, Stop.of(result)
@@ -155,31 +152,25 @@ class Driver:
     ) -> Stop | None:
         """Keep `x` if it is the best iterate, and return the reason to end with it, if any."""
         system, route, eps = self.system, self.route, self.system.eps
-        trusted = stage.kind is not Kind.DIRECT or route.regular
-        if verdict.reason is Reason.LEAST_SQUARES and METHODS[stage.method].square:
+        trusted = stage.kind is not Kind.DIRECT or route.growth == math.inf
+        minimal = verdict.reason is Reason.LEAST_SQUARES
+        if minimal and METHODS[stage.method].square:
             x, relres = self._without_null_space(x, relres)
-        if (
-            self._cancelled
-            or (relres <= self._goal and trusted)
-            or (verdict.reason.converged and not square)
-        ):
+        if self._cancelled or (relres <= self._goal and trusted) or (minimal and not square):
             self._x, self._relres = x, relres
             return verdict if verdict.reason.converged else None
-        # The residual that rounding x would cause is eps times this.
+        # Rounding x would cause a residual of eps times this. A least-squares solution gives way
+        # only to an iterate that is twice as good.
         growth = system.relative(system.norm(system.apply(x * system.probes(1)[0])))
-        merit = (
-            relres / 2
-            if verdict.reason is Reason.LEAST_SQUARES
-            else relres + _ROUNDINGS * eps * growth
-        )
-        if not (merit <= self._merit or (merit == relres and relres <= self._relres)):
+        merit = relres / 2 if minimal else relres + _ROUNDINGS * eps * growth
+        if not merit <= self._merit:
             self._history[-1] = min(self._history[-1], self._relres)
             return None
         self._x, self._relres, self._merit = x, relres, merit
-        if verdict.reason is Reason.LEAST_SQUARES:
+        if minimal:
             return _INCONSISTENT
         # An x that has blown up along a null space makes any residual look like rounding.
-        if growth > eps**-0.5 and not (stage.kind is Kind.DIRECT and route.regular):
+        if growth > route.growth:
             return None
         if relres <= self._goal:
             return CONVERGED
@@ -238,6 +229,5 @@ class Driver:
 
 def in_turn(*names: str) -> str:
     """Join names, each of which may be so joined already, without repeating one."""
-    return ", then ".join(
-        name for name, _ in itertools.groupby(", then ".join(names).split(", then "))
-    )
+    parts = ", then ".join(names).split(", then ")
+    return ", then ".join(name for name, _ in itertools.groupby(parts))

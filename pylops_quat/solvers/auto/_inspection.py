@@ -9,21 +9,18 @@ from ..._factorization.band import Band
 from ..._factorization.cost import dense_cost
 from ..._factorization.loops.symbolic import breadth_first
 from ..._factorization.scaling import matched_rows
-from ..._typing import Array, Operator
-from ...operators._assembly import entries_of, entry_count, has_entries, is_dense
+from ..._typing import Array
+from ...operators._assembly import entries_of, entry_count, has_entries, is_dense, product_work
 from ...operators._counterpart import assemble
 from ...operators._entries import SparseEntries, as_sparse
 from ...operators._matrix import QMatrixMult
-from ...operators._structure import Expression, QuaternionLeaf, structure_of
+from ...operators._structure import QuaternionLeaf, structure_of
 from ...operators._toeplitz import QToeplitz
+from ...operators.loops import row_sizes as loops
 from ...preconditioners._circulant import is_periodic
 from .._system import System
-from . import _row_loops as loops
 from ._facts import Facts, Form
 
-# Entries a row of a sparse matrix whose product is as slow as that of an unknown operator is taken
-# to be, and as one by FFT is. A dense entry, which needs no index, counts as a part of one.
-_STENCIL, _FFT, _DENSE = 8, 50, 0.4
 # Where levels are wider than this, no band is narrow enough to be worth finding.
 _WIDEST_BAND = 150
 
@@ -54,7 +51,7 @@ class Inspection:
             form = form if has_entries(Op) else Form.PRODUCTS
             normal = least_squares and form is not Form.DENSE
             entries, leaf = entry_count(Op.H @ Op if normal else Op), None
-        work, toeplitz = _work(Op), isinstance(Op, QToeplitz)
+        work, toeplitz = product_work(Op), isinstance(Op, QToeplitz)
         on_grid = form is Form.COMPOSED or (form is Form.PRODUCTS and len(Op.dims) > 2)
         periodic = on_grid and not least_squares and is_periodic(Op)
         single, linear = system.dtype == np.float32, periodic or system.is_quaternion_linear
@@ -118,8 +115,11 @@ class Inspection:
             self.diagonal = values.reshape(-1, 4)[:: n + 1] * np.array([1, -1, -1, -1], "f4")
         sizes, ratios = np.empty((2, n))
         real, positive = loops.measure(*arrays, leaf.dense, sizes, ratios)
+        if real and leaf.columns is not None:  # The first row and column may spare two products.
+            square = leaf.columns.data.reshape(n, n, 4)
+            real = abs(square[0, :, 0] - square[:, 0, 0]).max() <= 1e-3 * sizes.max()
         ratios.partition(n // 10)
-        self.sizes, hermitian = sizes, real and self.system.is_hermitian
+        self.sizes, hermitian = sizes, bool(real) and self.system.is_hermitian
         facts = facts._replace(hermitian=hermitian, definite=hermitian and positive)
         return facts._replace(dominance=float(ratios[n // 10]), width=width, band=band)
 
@@ -134,17 +134,3 @@ class Inspection:
             dominance = cosine / math.sqrt(max(1 - cosine**2, system.eps))
         hermitian = system.is_hermitian
         return facts._replace(dominance=dominance, hermitian=hermitian, definite=hermitian)
-
-
-def _work(Op: Operator) -> float:
-    """Return the entries of a sparse matrix whose product takes about as long as that of `Op`."""
-    structure, length = structure_of(Op), max(Op.shape) / 4
-    if structure is None:
-        return _STENCIL * length
-    if isinstance(structure, Expression):
-        return length + sum(map(_work, structure.operands))
-    if not isinstance(structure, QuaternionLeaf):
-        return length + structure.count / 4
-    if structure.stored:
-        return structure.count * (_DENSE if structure.dense else 1)
-    return min(structure.count, _FFT * length)

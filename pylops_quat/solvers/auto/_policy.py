@@ -59,6 +59,8 @@ class Stage(NamedTuple):
     reason: str
     #: The seconds of a step: a fixed part, and a part for each vector of its basis.
     step: tuple[float, float] = 0, 0
+    #: Whether a sparse matrix must be ordered first, which may change the plan.
+    needs_order: bool = False
 
     def seconds_of(self, steps: float) -> float:
         """Return the time of the first so many `steps`."""
@@ -67,11 +69,7 @@ class Stage(NamedTuple):
     @property
     def name(self) -> str:
         """The method and the preconditioner."""
-        return (
-            "assembly"
-            if self.kind is Kind.ASSEMBLY
-            else f"{self.method} with {self.preconditioner}"
-        )
+        return f"{self.method} with {self.preconditioner}" if self.method else self.preconditioner
 
     def __str__(self) -> str:
         time = "if all else fails" if self.seconds == math.inf else f"{self.seconds:.1g} s"
@@ -86,30 +84,23 @@ def plan(facts: Facts, memory: float, method: str = "auto") -> list[Stage]:
     if method == "qlsqr" or facts.rows != facts.columns:
         stages = list(_least_squares(facts, memory))
     else:
-        flexible = method if method != "auto" else "fqgmres" if facts.quaternion_linear else "gmres"
-        stages = [
-            *_iterations(facts, flexible, method == "auto"),
-            *_direct(facts, memory, flexible),
-        ]
-        if method == "auto" and not any(stage.kind is Kind.MINIMAL for stage in stages):
+        free, default = method == "auto", "fqgmres" if facts.quaternion_linear else "gmres"
+        flexible = default if free else method
+        stages = [*_iterations(facts, flexible, free), *_direct(facts, memory, flexible)]
+        if free and not any(stage.kind is Kind.MINIMAL for stage in stages):
             stages.append(Stage(Kind.MINIMAL, "qlsqr", "none", math.inf, "it takes any rank"))
     if _can_assemble(facts, memory) and not facts.periodic:
         # The graph is taken for that of a surface, with rows as long as they are expected to be.
         guess = facts._replace(form=Form.SPARSE, width=math.sqrt(facts.entries) / 3)
-        later = next(
-            s
-            for s in plan(guess, memory, method)
-            if s.preconditioner != "none" or s.seconds == math.inf
-        )
-        seconds = _assembly_seconds(facts) + later.seconds
-        stages.append(Stage(Kind.ASSEMBLY, "", "", seconds, "preconditioners need the entries"))
+        later = [s.seconds for s in plan(guess, memory, method) if s.preconditioner != "none"]
+        seconds = _assembly_seconds(facts) + min(later, default=math.inf)
+        stages.append(Stage(Kind.ASSEMBLY, "", "assembly", seconds, "preconditioners need entries"))
     if facts.factor or facts.form is Form.DENSE:
         # An iteration that is dearer than a factorisation is no way on from that.
         least = min((s.seconds for s in stages if s.kind is Kind.DIRECT), default=math.inf)
-        dear = [s.kind is Kind.ITERATION and s.seconds > least for s in stages]
-        stages = [
-            s._replace(seconds=math.inf) if d else s for s, d in zip(stages, dear, strict=True)
-        ]
+        for i, stage in enumerate(stages):
+            if stage.kind is Kind.ITERATION and stage.seconds > least:
+                stages[i] = stage._replace(seconds=math.inf)
     return sorted(stages, key=lambda stage: stage.seconds)
 
 
@@ -120,7 +111,7 @@ def should_leave(
 
     `allowed` limits the steps, and `count` right-hand sides are left, this one included.
     """
-    steps, half = len(history) - 1, len(history) // 2
+    steps, half = len(history), len(history) // 2
     if steps < _TRIAL or history[-1] <= goal:
         return False
     rate = math.log(history[-1 - half] / history[-1]) / half
@@ -178,9 +169,9 @@ def _expected_steps(facts: Facts) -> float:
     elif facts.hermitian and not facts.definite:
         steps = math.sqrt(n)
     else:  # As for an elliptic problem on a surface or in a volume. Convection takes fewer.
-        steps = min(1.5 * math.sqrt(n), 1.5 * n / (facts.width or 1)) / (
-            1 if facts.hermitian else 3
-        )
+        # Only one of second order, whose diagonal balances its row, gains from a short diameter.
+        diameter = n / facts.width if facts.width and (dominance or 0) > 0.9 else n
+        steps = 1.5 * min(math.sqrt(n), diameter) / (1 if facts.hermitian else 3)
         steps *= 3 if dominance is None else 1
     if dominance is not None and dominance > 1:
         # Eight digits at the rate of Jacobi's iteration. Two sweeps do the work of four steps.
@@ -191,9 +182,10 @@ def _expected_steps(facts: Facts) -> float:
 def _iteration(facts: Facts, method: str, M: str, steps: float, reason: str) -> Stage:
     n, swept = facts.columns, M in ("ilu0", "sgs", "circulant")
     work = facts.work + swept * 1.5 * (facts.entries if facts.form is Form.SPARSE else facts.work)
-    fixed = (_STEP + _ENTRY * work + 10 * _PASS * n) * (2 if method in ("bicgstab", "qlsqr") else 1)
+    calls, products = 1 + swept + 3 * facts.toeplitz, 2 if method in ("bicgstab", "qlsqr") else 1
+    fixed = products * (calls * _STEP + _ENTRY * work + 10 * _PASS * n)
     # GMRES writes two vectors to fresh memory, and passes twice over its basis.
-    step = (fixed + 12 * _PASS * n, 2 * _PASS * n) if method.endswith("gmres") else (fixed, 0)
+    step = (fixed + 32 * _PASS * n, 2 * _PASS * n) if method.endswith("gmres") else (fixed, 0)
     stage = Stage(Kind.ITERATION, method, M, 0, reason, step)
     # Building the sweeps takes as long as five steps with them.
     seconds = 5 * swept * fixed + facts.vectors * (_SETUP + stage.seconds_of(steps))
@@ -214,10 +206,8 @@ def _direct(facts: Facts, memory: float, method: str) -> Iterator[Stage]:
         n, (below, above) = facts.rows, facts.band
         # Rows are exchanged only where the diagonal is weak, which widens the band above.
         above = min(above + below * ((facts.dominance or 0) < _WEAK) // 2, n)
-        products, stored = (
-            n * below * above * (1 - (below + above) / 3 / n),
-            n * min(2 * below + above + 4, n),
-        )
+        products = n * below * above * (1 - (below + above) / 3 / n)
+        stored = n * min(2 * below + above + 4, n)
         seconds = _BANDED * products + (2 + facts.vectors) * _ENTRY * stored + facts.vectors * _STEP
         # A wide band leaves the cache, where blocks do not. A single loop cannot be interrupted.
         if below * above < _BAND_CACHE and seconds < 1 and 32 * stored < 0.8 * memory:
@@ -225,10 +215,11 @@ def _direct(facts: Facts, memory: float, method: str) -> Iterator[Stage]:
     cost, before, memory = _factor(facts, memory)
     dense, product = cost.is_dense, _STEP + _ENTRY * facts.work
     # Several right-hand sides go through the factors together, at a third of the time each.
-    solves = facts.vectors * product + 4 * _ENTRY * cost.entries * (2 + facts.vectors) / 3
+    solve = 4 * _ENTRY * cost.entries
+    fixed = before + facts.vectors * product + solve * (2 + facts.vectors) / 3
 
     def stage(name: str, times: float, reason: str, kind: Kind = Kind.DIRECT) -> Stage:
-        return Stage(kind, method, name, before + times * cost.seconds() + solves, reason)
+        return Stage(kind, method, name, fixed + times * cost.seconds(), reason, needs_order=True)
 
     natives = [("cholesky", 1, "Op is Hermitian, and may be definite")] * facts.definite
     natives.append(("lu", 2, "it takes any regular matrix" if dense else "its pivots are static"))
@@ -236,11 +227,7 @@ def _direct(facts: Facts, memory: float, method: str) -> Iterator[Stage]:
         double = stage(name, triangles, reason)
         share = triangles * cost.seconds("f4") / cost.seconds()
         single = stage(f"{name} in float32", share, "that halves the work and the memory")
-        refining = (
-            0
-            if facts.single_precision
-            else 3 * facts.vectors * (product + 4 * _ENTRY * cost.entries)
-        )
+        refining = 0 if facts.single_precision else 3 * facts.vectors * (product + solve)
         single = single._replace(seconds=single.seconds + refining)
         fits = [triangles * cost.nbytes(dtype) < 0.8 * memory for dtype in ("f4", "f8")]
         pays = facts.single_precision or _MARGIN * single.seconds < double.seconds
@@ -262,9 +249,7 @@ def _least_squares(facts: Facts, memory: float) -> Iterator[Stage]:
         if facts.toeplitz:  # Its products are far cheaper than its entries.
             yield lsqr
         if facts.quaternion_linear:
-            yield Stage(
-                Kind.MINIMAL, "qlsqr", "qr", seconds, "a residual hides small singular values"
-            )
+            yield Stage(Kind.MINIMAL, "qlsqr", "qr", seconds, "it is stable at any condition")
         yield Stage(Kind.MINIMAL, "qlsqr", "svd", 4 * seconds, "Op may lack full rank")
     else:
         yield lsqr
@@ -272,10 +257,10 @@ def _least_squares(facts: Facts, memory: float) -> Iterator[Stage]:
         cost, before, memory = _factor(facts, memory)
         if _SUPERLU_BYTES * cost.entries < memory:
             seconds, reason = lsqr.seconds + before + cost.seconds(), "they even out the columns"
-            yield Stage(Kind.ITERATION, "qlsqr", "normal equations", seconds, reason, lsqr.step)
-    yield Stage(
-        Kind.ITERATION, "qlsqr", "a looser rule", math.inf, "rounding may bar the strict one"
-    )
+            yield Stage(
+                Kind.ITERATION, "qlsqr", "normal equations", seconds, reason, lsqr.step, True
+            )
+    yield Stage(Kind.ITERATION, "qlsqr", "a looser rule", math.inf, "the strict one may fail")
 
 
 def _factor(facts: Facts, memory: float) -> tuple[Cost, float, float]:
@@ -299,6 +284,5 @@ def _can_assemble(facts: Facts, memory: float) -> bool:
 def _assembly_seconds(facts: Facts) -> float:
     if facts.form is Form.PRODUCTS:
         return _SETUP + 4 * facts.columns * (_STEP + _ENTRY * facts.work)
-    return (
-        _ENTRY * facts.entries if facts.form is Form.DENSE else _SETUP + _ASSEMBLY * facts.entries
-    )
+    dense = facts.form is Form.DENSE
+    return _ENTRY * facts.entries if dense else _SETUP + _ASSEMBLY * facts.entries

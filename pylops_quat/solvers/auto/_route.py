@@ -1,31 +1,25 @@
 """The way through a plan: the stage that was reached, and its preconditioner."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._algebra import qabs, qinv
 from ..._factorization.band import BandFactor
 from ..._factorization.sparse import sparse_cholesky, sparse_lu
 from ..._typing import Operator
 from ...operators._assembly import dense_entries
-from ...operators._diagonal import QDiagonal
+from ...preconditioners import _selection as selection
 from ...preconditioners._cholesky import FactorInverse
 from ...preconditioners._circulant import Circulant, first_column
 from ...preconditioners._dense import dense_cholesky, dense_lu
 from ...preconditioners._least_squares import QRInverse, svd_inverse
-from ...preconditioners._selection import cheap_preconditioner, first_stable, normal_inverse
 from ...preconditioners._superlu import PseudoInverse, SuperLUInverse
 from ._facts import Form
 from ._inspection import Inspection
 from ._policy import Kind, Stage, plan
-
-# The preconditioners whose cost is known only once a sparse matrix is ordered.
-_ORDERED = {
-    *("cholesky", "cholesky in float32", "lu", "lu in float32"),
-    *("superlu", "pseudo-inverse", "svd", "normal equations"),
-}
 
 
 class Route:
@@ -41,8 +35,8 @@ class Route:
         self.found, self._memory, self._method, self._say = found, memory, method, say
         self.stage: Stage | None = None
         self.M: Any = None
-        #: Whether the pivots of `M` show that the matrix is not singular.
-        self.regular = False
+        #: The size of ``|Op| |x|`` over that of `b` from which `x` may be a huge null vector.
+        self.growth = math.inf
         self._tried: set[str] = set()
         #: Whether `M` is a stable factorisation in double precision, which no other can better.
         self.settled = False
@@ -59,18 +53,15 @@ class Route:
     def advance(self, wanted: Callable[[Stage], bool] = lambda _: True) -> bool:
         """Enter the next stage that can be built, as long as it is `wanted`. Tell if one was."""
         while (stage := self.upcoming) and wanted(stage):
-            facts = self.found.facts
+            unordered = self.found.facts.form is Form.SPARSE and not self.found.facts.factor
             try:
                 if stage.kind is Kind.ASSEMBLY:
                     self.found.assemble()
-                elif (
-                    stage.preconditioner in _ORDERED
-                    and facts.form is Form.SPARSE
-                    and not facts.factor
-                ):
+                elif stage.needs_order and unordered:
                     self.found.order()
                 else:
                     self._tried.add(stage.name)
+                    self.growth = self.found.system.eps**-0.5
                     self.M, self.stage = self.build(stage), stage
                     return True
                 self._plan()
@@ -101,19 +92,16 @@ class Route:
             case [("cholesky" | "lu" | "banded") as name, *rest]:
                 return self._factorise(name, np.float32 if "float32" in rest else np.float64)
             case ["circulant", *pseudo] if found.facts.periodic:
-                M = Circulant(Op, first_column(Op), pseudo=bool(pseudo))
-                self.regular = not pseudo
-                return M
+                return Circulant(Op, first_column(Op), pseudo=bool(pseudo))
             case ["ilu0" | "sgs" | "circulant"]:
-                return cheap_preconditioner(Op, hermitian=stage.method == "qcg")
+                return selection.cheap_preconditioner(Op, hermitian=stage.method == "qcg")
             case [*absolute, "jacobi"]:
-                return self._jacobi(bool(absolute))
+                diagonal = found.matrix.diagonal() if found.matrix else found.diagonal
+                return selection.diagonal_scaling(diagonal, absolute=bool(absolute))
             case ["superlu"]:
                 failed = found.facts.quaternion_linear and any("with lu" in s for s in self._tried)
-                M = first_stable(
-                    Op, lambda A: SuperLUInverse(A, analysis=found.analysis, exchanges=failed)
-                )
-                self.regular, self.settled = False, True
+                M = SuperLUInverse(Op, analysis=found.analysis, exchanges=failed)
+                self.settled = True
                 return M
             case ["pseudo-inverse"]:
                 return PseudoInverse(Op)
@@ -122,7 +110,7 @@ class Route:
             case ["svd"]:
                 return svd_inverse(Op, dtype)
             case ["normal", _]:
-                return normal_inverse(Op)
+                return selection.normal_inverse(Op)
         if stage.kind is Kind.MINIMAL:
             try:
                 found.system.adjoint(found.system.b)
@@ -130,39 +118,24 @@ class Route:
                 raise ValueError("Op has no adjoint") from None
         return None
 
-    def _jacobi(self, absolute: bool) -> Operator | None:
-        """Return the inverse of the diagonal or of its moduli, unless that would do nothing."""
-        found = self.found
-        diagonal = found.matrix.diagonal() if found.matrix else found.diagonal
-        if diagonal is None or not (moduli := qabs(diagonal)).all():
-            return None
-        if absolute:
-            even = moduli.max() <= 2 * moduli.min()
-            return None if even else QDiagonal(1 / moduli, name="absolute jacobi")
-        even = abs(diagonal - diagonal[0]).max() <= moduli[0] / 2
-        return None if even else QDiagonal(qinv(diagonal), name="jacobi")
-
     def _factorise(self, name: str, dtype: type) -> Operator:
         found, A, analysis = self.found, self.found.matrix, self.found.analysis
         factor: Any
         if name == "banded" and found.sizes is not None:
-            factor, analysis = (
-                BandFactor(A or dense_entries(found.Op), found.sizes, found.band),
-                None,
-            )
+            factor = BandFactor(A or dense_entries(found.Op), found.sizes, found.band)
         elif analysis is None or A is None:
-            dense = dense_entries(found.Op)
-            if name == "lu":
-                factor = dense_lu(dense, dtype=dtype)
-            else:
-                factor = dense_cholesky(dense, dtype=dtype, semidefinite=True)
+            dense = dense_lu if name == "lu" else partial(dense_cholesky, semidefinite=True)
+            factor = dense(dense_entries(found.Op), dtype=dtype)
         elif name == "lu":
             A = A if found.rows is None else A.take_rows(found.rows)
             factor = sparse_lu(A, analysis, rows=found.rows, dtype=dtype)
         else:
             factor = sparse_cholesky(A, analysis, dtype=dtype, semidefinite=True)
-        stable = not factor.replaced if name == "cholesky" else analysis is None
+        stable = not factor.replaced if name == "cholesky" else name == "banded" or not analysis
         self.settled = stable and dtype is np.float64
-        noise = 10 * found.facts.rows * float(np.finfo(dtype).eps)
-        self.regular = not factor.replaced and factor.least_pivot > noise
-        return FactorInverse(found.Op, factor, analysis)
+        # The last pivot of a singular matrix collects the rounding errors of all the rows.
+        if factor.least_pivot < np.finfo(dtype).eps ** 0.5 and dtype is np.float64:
+            self.growth = 1000 + 10 * found.facts.rows  # More than a Laplacian on a surface gives.
+        elif not factor.replaced:
+            self.growth = math.inf
+        return FactorInverse(found.Op, factor)
