@@ -1,5 +1,6 @@
 """One call for any linear system."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -13,6 +14,7 @@ from ... import _checks as checks
 from ... import preconditioners
 from ..._limits import available_memory
 from ..._progress import Progress, progress
+from ..._runtime.threads import serial_blas
 from ..._typing import Array, Operator
 from ...operators._convert import as_operator
 from ...operators._counterpart import require_quaternion_shape
@@ -30,8 +32,8 @@ from ._route import Route
 
 # Right-hand sides that go through a factorisation together.
 _BLOCK = 56
-# A full matrix of so many entries takes 8 MB. To ask for the memory would slow its solve.
-_SMALL = 2**18
+# Up to these orders, to ask for the memory or to limit BLAS would take much of a solve's time.
+_SMALL, _TINY = 512, 128
 
 
 def solve(
@@ -135,10 +137,11 @@ def solve(
         systems = map(system.with_data, data, starts)
     automatic = isinstance(M, str) and M == "auto" and not checks.is_distributed(Op)
     shown = bool(show) and not system.reductions.rank
-    with progress(shown, "solve", leave=True) as report:
+    limit = serial_blas() if max(Op.shape) > 4 * _TINY else contextlib.nullcontext()
+    with limit, progress(shown, "solve", leave=True) as report:
         if automatic and side == "right" and (chosen.flexible or not chosen.square):
             found = Inspection(system, len(many or [b]), least_squares=not chosen.square)
-            memory = available_memory() if math.prod(Op.shape) > 16 * _SMALL else math.inf
+            memory = available_memory() if max(Op.shape) > 4 * _SMALL else math.inf
             route = Route(found, memory, method, report.say if shown else None)
             runs, sizes = _planned(route, systems, chosen, report), found.sizes
         else:
