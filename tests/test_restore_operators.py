@@ -115,7 +115,16 @@ def test_frames_may_be_flat_quaternions_or_a_list():
 
 def test_an_operator_without_a_mean_restores_the_rest():
     Op = pylops.Gradient(SIZE, kind="forward")
-    assert np.std(pq.restore(Op @ GREY, Op, lam=1e-4).image - GREY) < 0.005
+    with pytest.warns(UserWarning, match="do not tell the mean"):
+        assert np.std(pq.restore(Op @ GREY, Op, lam=1e-4).image - GREY) < 0.005
+
+
+@pytest.mark.parametrize("factor", [-3, 1e-30, 1e30])
+def test_a_scalar_changes_nothing(factor):
+    photo = noisy(seen(B), "white")
+    for Op in B, UNEVEN:
+        plain, scaled = (pq.restore(s * photo, s * Op, lam=0.02 * s * s) for s in (1, factor))
+        assert np.abs(plain.image - scaled.image).max() < 0.02
 
 
 FOURIER = pylops.signalprocessing.FFT2D(SIZE)

@@ -45,21 +45,20 @@ def read_operator(
         Op, layout, planes = _scattered(Op, *found, scene, layout, planes)
     probe = _probe(Op, scene, layout, np.iscomplexobj(data))
     if np.iscomplexobj(data):
-        planes = [
-            np.hstack([planes[0].real, planes[0].imag]),
-            *(np.hstack([m, m]) for m in planes[1:]),
-        ]
-    is_grey = len(planes[0]) == 1 and (data.ndim != 3 or data.shape == layout.grid)
-    pictures = [
-        p[0] if is_grey or (i and len(p) == 1) else np.moveaxis(p, 0, scene.axis)
-        for i, p in enumerate(planes)
-    ]
-    photo = Photo(pictures[0], scene.axis, (*pictures, None)[1], precise=precise, seen=probe.seen)
+        planes = [np.hstack([p.real, p.imag if np.iscomplexobj(p) else p]) for p in planes]
+    # Data keep an axis for one channel if they came with it. A mask of one plane serves all.
+    has_axis = data.ndim == 3 and data.shape != layout.grid
+    data, *masks = (np.moveaxis(p, 0, scene.axis) if len(p) > 1 else p[0] for p in planes)
+    data = np.expand_dims(data, scene.axis) if has_axis and data.ndim == 2 else data
+    precise |= probe.x.dtype == np.float64
+    photo = Photo(data, scene.axis, masks[0] if masks else None, precise=precise, seen=probe.seen)
     dtype = photo.planes.dtype
     if model := _stated_model(Op, probe, dtype) or probe.convolution(dtype):
         return photo, model
     opaque = Opaque(probe, dtype)
-    _check_adjoint(probe, is_complex)
+    _check_adjoint(probe)
+    if not opaque.keeps_mean:
+        warn("psf takes a flat picture to zero, so the data do not tell the mean of the result")
     if not opaque.gives_pictures:
         photo.scale_to_norm()
     return photo, opaque
@@ -141,7 +140,14 @@ def _probe(Op: Operator, scene: Layout, data: Layout, is_complex: bool) -> Probe
     def apply_adjoint(y: Array) -> Array:
         dtype, rows = y.dtype, data.planes[1]
         y = y[:, :rows] + 1j * y[:, rows:] if is_complex else y
-        x = data.mapped(Op.rmatvec, y, scene, np.result_type(y, Op.dtype))
+        try:
+            x = data.mapped(Op.rmatvec, y, scene, np.result_type(y, Op.dtype))
+        except TypeError as error:
+            if is_complex:
+                error.add_note(
+                    "Give dtype=complex to each factor of psf that takes complex values."
+                )
+            raise
         return np.ascontiguousarray(x.real, dtype)
 
     probe = Probe(apply, apply_adjoint, scene.planes)
@@ -150,11 +156,10 @@ def _probe(Op: Operator, scene: Layout, data: Layout, is_complex: bool) -> Probe
     return probe
 
 
-def _check_adjoint(probe: Probe, is_complex: bool) -> None:
+def _check_adjoint(probe: Probe) -> None:
     energy = plane_dot(probe.y, probe.y)
     if not math.isclose(plane_dot(probe.apply_adjoint(probe.y), probe.x), energy, rel_tol=0.02):
         warn(
-            "the adjoint of psf does not match it, so the result may be wrong; "
-            + ("give each factor that takes complex values a complex dtype, and " * is_complex)
-            + "check it with pylops.utils.dottest"
+            "the adjoint of psf does not match it, so the result may be wrong; check it with "
+            "pylops.utils.dottest"
         )

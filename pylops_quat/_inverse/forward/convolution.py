@@ -59,7 +59,7 @@ class Convolution:
         return np.stack([(np.abs(gain) ** 2).sum(axis=0) for gain in gains])
 
     def guess(self, b: Array) -> Array:
-        return self.frame.extend(b)
+        return self.frame.extend(-b if self.kernel.flat_response.trace() < 0 else b)
 
     def completed(self, factor: int = 1) -> tuple["Convolution", Shape]:
         return self, (0, 0)

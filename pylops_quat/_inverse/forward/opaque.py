@@ -30,6 +30,8 @@ class Opaque:
         flat = self.apply(np.ones(self.scene, dtype))
         energies = plane_dot(flat, flat), plane_dot(probe.y, probe.y) / np.mean(probe.x**2)
         self.gain = math.sqrt(max(energies) / np.count_nonzero(probe.y))
+        #: Whether a flat scene gives any data.
+        self.keeps_mean = energies[0] > 1e-8 * energies[1]
         self.column_norm = math.sqrt(energies[1] / probe.x.size)
         self.keeps_sign = bool(self.apply(probe.x.clip(0) ** 8).min() >= -1e-3 * self.gain)
 

@@ -36,7 +36,11 @@ class Probe:
         self.apply, self.apply_adjoint = apply, apply_adjoint
         self.x = np.random.default_rng(0).random(scene, np.float32) - 0.5
         self.x += np.copysign(0.5, self.x)
-        self.y = apply(self.x)
+        with np.errstate(over="ignore"):
+            self.y = apply(self.x)
+        if not 1e-9 < np.abs(self.y).max() < 1e9:  # Single precision could not hold the squares.
+            self.x = self.x.astype(np.float64)
+            self.y = apply(self.x)
         self.seen = self.y != 0
         self._margins = np.subtract(scene, self.y.shape)[1:]
 
