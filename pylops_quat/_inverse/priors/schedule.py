@@ -123,7 +123,7 @@ class Schedule(NamedTuple):
         ends = noise * np.array([self.last, self.first]) * blur**BLUR_POWERS
         ends /= degradation.severity ** np.array([self.last_power, self.first_power])
         ends = np.hypot(ends, GAP_STRENGTHS * math.sqrt(degradation.gaps) * contrast)
-        sigmas = np.geomspace(*ends, count)[::-1]
+        sigmas = np.geomspace(ends[0], ends[1], count)[::-1]
         weights = np.geomspace(self.last_weight, self.first_weight * blur ** -(1 / 3), count)[::-1]
         mus = weights * (degradation.gain * noise / sigmas) ** 2
         return [Step(float(sigmas[k]), float(mus[k]), k / count) for k in range(count)]

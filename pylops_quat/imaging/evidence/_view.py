@@ -10,6 +10,7 @@ import scipy.ndimage
 
 from ..._inverse.fidelity.transfer import TransferCurve
 from ..._typing import Array
+from .._bars import inside_bars
 from .._photo import Photo
 
 _BICUBIC = PIL.Image.Resampling.BICUBIC
@@ -42,9 +43,9 @@ class View:
     @classmethod
     def known(cls, photo: Photo) -> Self:
         """Return the view of `photo` without its holes and any plain border."""
-        brightest = photo.planes.max(axis=0)
-        usable: Any = np.ones(brightest.shape, bool) if photo.known is None else photo.known.any(0)
-        inside = tuple(_inside_border(lines) for lines in (brightest, brightest.T))
+        size = photo.planes.shape[1:]
+        usable: Any = np.ones(size, bool) if photo.known is None else photo.known.any(0)
+        inside = inside_bars(photo.planes)
         if photo.visible is not None:
             (inside,) = scipy.ndimage.find_objects(photo.visible[0].astype(np.int8))
         return cls(photo.planes[:, *inside].astype(np.float32, copy=False), usable[inside])
@@ -159,21 +160,6 @@ def ceiling(photo: Photo) -> float:
 def squared_gradient(planes: Array) -> Array:
     """Return the squared modulus of the gradient over the number of channels, less a last line."""
     return (np.diff(planes[:, :-1]) ** 2 + np.diff(planes[:, :, :-1], axis=1) ** 2).mean(axis=0)
-
-
-def _inside_border(lines: Array) -> slice:
-    """Return the lines within a plain border that ends abruptly, as no blurred scene does."""
-    (varied,) = np.nonzero(np.ptp(lines, axis=1) > _NEAR_WHITE)
-    if len(varied) < len(lines) / 2:
-        return slice(None)
-    first, last = varied[[0, -1]]
-
-    def is_abrupt(outer: int, inner: int) -> bool:
-        return 0 <= outer < len(lines) and np.abs(lines[outer] - lines[inner]).mean() > _NEAR_WHITE
-
-    return slice(
-        first * is_abrupt(first - 1, first), last + 1 if is_abrupt(last + 1, last) else None
-    )
 
 
 def _filled(planes: Array, usable: Array) -> Array:
