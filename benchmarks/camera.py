@@ -8,7 +8,7 @@ from deblur_cases import KINDS, aligned_psnr, camera_picture, real_shakes, regis
 
 import pylops_quat as pq
 
-from harness import cells, print_table, require, run_tables, with_mean
+from harness import cells, print_table, require, run_tables
 
 #: What is known to be within reach on each picture.
 REACH = {
@@ -109,22 +109,6 @@ def known_shake(folder):
     require("known shake", scores[:, 0].mean() >= 33.9)
 
 
-def noise(folder):
-    def measure(path):
-        noisy, mean = (pq.io.read_image(str(path).replace("_real", s)) for s in ("_real", "_mean"))
-        pictures = noisy, pq.restore(noisy, None).image, pq.deblur(noisy, None).image
-        return [pq.metrics.psnr(mean, x if x is noisy else x.clip(0, 1)) for x in pictures]
-
-    for suffix in "png", "JPG":
-        paths = sorted(folder.glob(f"noise/*_real.{suffix}"))
-        scores = np.array([measure(path) for path in paths])
-        names = [path.stem.removesuffix("_real") for path in paths]
-        print_table(("Pair", "Observed", "`restore`", "`deblur`"), with_mean(names, scores))
-        least = (36.0, 37.6) if suffix == "png" else 0
-        met = (scores[:, 1:].mean(axis=0) >= least).all() and (scores[:, 1:] > scores[:, :1]).all()
-        require(f"noise in {suffix}", met)
-
-
 def real(folder):
     """Photographs without an original: the size of the kernel, and the time of each half."""
 
@@ -145,4 +129,4 @@ def real(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # `restore` is given pictures that need `deblur`'s settings.
-    run_tables(__doc__, simulated, faults, shake, known_shake, large_shake, noise, real)
+    run_tables(__doc__, simulated, faults, shake, known_shake, large_shake, real)

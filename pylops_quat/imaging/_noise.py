@@ -15,6 +15,10 @@ from ._photo import Photo
 # shares of all detail. A camera's noise that shows has reached the second of one or the other.
 _STRENGTHS, _SHARES = (6 / 255, 9 / 255), (0.27, 0.45)
 
+# Where no patch is free of texture, the level may be nearly twice too high. Removing this much of
+# such noise does no harm.
+_TEXTURED = (0.75, 0.9), (0.65, 1)
+
 
 def estimate_noise(image: Any, *, mask: Any = None, channel_axis: int | None = -1) -> float:
     """Estimate the standard deviation of a picture's noise.
@@ -49,4 +53,5 @@ def certainty_of_noise(photo: Photo) -> float:
     if photo.constant or (votes := Votes.of(photo.planes, photo.known)) is None:
         return 0.0
     strength, share = votes.level / photo.white, votes.level / votes.power[0, :, 1].mean() ** 0.5
-    return float(max(np.interp(strength, _STRENGTHS, (0, 1)), np.interp(share, _SHARES, (0, 1))))
+    shows = max(np.interp(strength, _STRENGTHS, (0, 1)), np.interp(share, _SHARES, (0, 1)))
+    return float(shows * np.interp(votes.share, *_TEXTURED))

@@ -22,7 +22,7 @@ _EVIDENCE = 4.0, 25.0
 _MARGIN = 1.15
 
 # A sensor's noise is at least so many times as strong as the frequencies that a blur empties show.
-_COARSE = 2.5
+_COARSE = 3
 
 # What is not white grows towards the frequencies below the zeros, by about this factor.
 _BELOW_ZEROS = 1.12
@@ -153,6 +153,9 @@ def _level_at_zeros(data: DataTerm, white: float, votes: Votes) -> float | None:
         ceiling = _MARGIN * votes.level
     if not (floor and floor.over_sharp > 0):
         return None
+    level = min(_BELOW_ZEROS * math.sqrt(floor.variance), ceiling)
     if floor.over_assumed > _EVIDENCE[votes.is_white]:
-        return min(_BELOW_ZEROS * math.sqrt(floor.variance), ceiling)
-    return white
+        return level
+    # Less evidence will do where the patches show coarse noise too.
+    is_seconded = not votes.is_white and votes.level > _COARSE * white
+    return math.sqrt(level * votes.level) if is_seconded else white

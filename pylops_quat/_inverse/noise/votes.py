@@ -92,6 +92,11 @@ class Votes:
         is_level = (top > 0.8 * high) & (top > max(0.6 * top[0], 1.5 * ROUNDING))
         return bool(is_level[0] or np.any(is_level & (top > 0.45 * middle)))
 
+    @property
+    def share(self) -> float:
+        """`level` over what the voting patches hold. Below 1, it was told from texture."""
+        return self.level / float(self._spectrum[0, 1])
+
     def shape(self, level: float) -> Array:
         """Return the spectrum of noise that has this `level` in the middle band, over it."""
         shape = self._spectrum / min(level, self._spectrum[0, 1])
