@@ -61,6 +61,24 @@ def shake(extent, rng):
     return down.T @ across / path.shape[1]
 
 
+def rolled(light, rng, rim=20, poses=40):
+    """The framed part of `light`, and its mean over poses whose roll moves a corner by 7 to 13."""
+    paths = scipy.ndimage.gaussian_filter1d(rng.standard_normal((3, 3 * poses)), poses / 10)
+    paths = np.cumsum(paths[:, poses:-poses], axis=1)
+    paths = (paths - paths.mean(axis=1, keepdims=True)) / np.ptp(paths, axis=1, keepdims=True)
+    paths *= [*rng.uniform(3, 12, (2, 1)), [rng.uniform(7, 13)]]
+    centre = complex(*light.shape[:2]) / 2
+    places = np.tensordot([1, 1j], np.indices(light.shape[:2]), 1)[rim:-rim, rim:-rim] - centre
+    total = 0
+    for down, across, turn in paths.T:
+        z = places * np.exp(1j * turn / abs(centre)) + centre + complex(down, across)
+        planes = np.moveaxis(light, 2, 0)
+        total += np.dstack(
+            [scipy.ndimage.map_coordinates(p, [z.real, z.imag], order=1) for p in planes]
+        )
+    return light[rim:-rim, rim:-rim], total / poses
+
+
 def photograph(scene, kernel, noise, quality=None, lamps=0, seed=0):
     """The framed part of an sRGB `scene`, and a camera's picture of it, both in uint8.
 
@@ -78,11 +96,11 @@ def photograph(scene, kernel, noise, quality=None, lamps=0, seed=0):
 
 
 #: What may befall a simulated photograph.
-KINDS = "shake", "night", "defocus", "sharp", "noise"
+KINDS = "shake", "night", "defocus", "sharp", "noise", "roll"
 
 
 def camera_picture(scene, kind, seed=0):
-    """The truth, a simulated camera's picture of a uint8 `scene`, and the kernel.
+    """The truth, a simulated camera's picture of a uint8 `scene`, and any one kernel.
 
     Light is blurred, counted with shot noise behind a Bayer filter, interpolated and clipped. Every
     other picture is a JPEG file. At "night" the scene is dim, and has lamps far above white.
@@ -101,7 +119,10 @@ def camera_picture(scene, kind, seed=0):
         kernel = pq.psf.disk(rng.uniform(2.5, 7))
     if kernel.size > 1:  # The lens softens any blur.
         kernel = scipy.ndimage.gaussian_filter(np.pad(kernel, 1), 0.4)
-    truth, light = observe(light, kernel, 0)
+    if kind == "roll":
+        truth, light, kernel = *rolled(light, rng), None
+    else:
+        truth, light = observe(light, kernel, 0)
     electrons = np.exp(rng.uniform(3.5, 6) if kind == "noise" else rng.uniform(7.5, 10.5))
     noise = np.sqrt(light.clip(0) * electrons + 4) / electrons * _bayer_noise(light.shape, rng)
     picture = eight_bits(encoded(light + noise))

@@ -52,11 +52,18 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _deblur(args: argparse.Namespace) -> Report:
+    from .._pixels import warn
     from ..imaging._deblur import deblur
+    from ..io.streams._atomic import output_format
 
     result, report = process(args, deblur, size=args.size, check=not args.no_check)
     if args.save_psf is not None:
-        _write_kernel(args.save_psf, result.psf if result.psfs is None else result.psfs)
+        psf = result.psf if result.psfs is None else result.psfs
+        is_roll = result.psfs is not None and args.psf == ["auto"]
+        if is_roll and output_format(args.save_psf, _KERNEL_FORMATS) != ".npy":
+            warn(f"the camera rolled, and {args.save_psf} has only the central kernel; use .npy")
+            psf = result.psf
+        _write_kernel(args.save_psf, psf)
     return report
 
 

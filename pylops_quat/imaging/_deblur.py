@@ -39,7 +39,8 @@ def deblur(
 ) -> RestoreResult:
     """Remove the blur and the noise of a camera's photograph: blind deconvolution.
 
-    This is `estimate_psf`, then `restore` with the settings that suit a camera.
+    This is `estimate_psf`, then `restore` with the settings that suit a camera. If the camera
+    rolled, a grid of kernels takes the place of the one.
 
     Parameters
     ----------
@@ -63,7 +64,8 @@ def deblur(
     Returns
     -------
     RestoreResult
-        The `image`, and the kernel as `psf`.
+        The `image`, and the kernel as `psf`. After a roll, that is the kernel at the centre, and
+        `psfs` is the grid.
 
     Warns
     -----
@@ -73,8 +75,9 @@ def deblur(
 
     Notes
     -----
-    One kernel serves the whole picture. Blur that varies across the frame, from depth, a moving
-    subject or a camera that rolled, is removed only where it resembles that kernel.
+    A roll is accepted only where it explains most parts of the picture better than one kernel and
+    than no blur. Blur from depth or from a moving subject is removed only where it resembles the
+    blur of the rest.
 
     Examples
     --------
@@ -95,7 +98,7 @@ def deblur(
             )
         family, gammas = None if psf == "auto" else psf, GAMMAS if _is_auto(gamma) else [gamma]
         photo = Photo(image, channel_axis, mask)
-        found = find_blur(photo, size, family, gammas, check=check, show=show)
+        found = find_blur(photo, size, family, gammas, check=check, show=show, may_vary=not family)
         psf, gamma = found.psf, found.gamma
         del photo  # The restoration needs its memory.
         if psf.size == 1 and options.get("noise") is None:

@@ -1,6 +1,8 @@
 """A picture in each encoding in which its blur may have acted."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 from ..._inverse.fidelity.transfer import TransferCurve, transfer_curve
 from .._photo import Photo
@@ -31,6 +33,14 @@ class Encodings:
         self.stored = View.known(photo).spared().filled()
         self._unclipped = self.stored.below(self.ceiling).usable
         self._greys = {gamma: self.stored.decoded(self.curve(gamma)).grey() for gamma in gammas}
+
+    def within(self, window: tuple[slice, ...]) -> Self:
+        """Return the views of a `window` of rows and columns."""
+        part = copy.copy(self)
+        part.stored = self.stored.within(window)
+        part._unclipped = self._unclipped[window]  # noqa: SLF001
+        part._greys = {g: grey.within(window) for g, grey in self._greys.items()}  # noqa: SLF001
+        return part
 
     def curve(self, gamma: Gamma) -> TransferCurve:
         """Return the curve that `gamma` names."""

@@ -1,5 +1,6 @@
 """The point spread function of a photograph, from the photograph alone."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..evidence._support import no_blur, spread
 from ..evidence._view import View
 from ._encodings import GAMMAS, Encodings, Gamma
 from ._judge import LENS, Candidate, Judge
+from ._roll import RollSearch
 from ._search import Search, likeliest_encoding
 
 # A kernel is sought up to this far from its centroid, and up to this share of the shorter side.
@@ -94,8 +96,12 @@ def find_blur(
     *,
     check: bool,
     show: bool | None,
+    may_vary: bool = False,
 ) -> Candidate:
-    """Return the likeliest blur, of a `family` or of any kind, or warn and return no blur."""
+    """Return the likeliest blur, of a `family` or of any kind, or warn and return no blur.
+
+    If it `may_vary`, it may be a grid of kernels, from a camera that rolled.
+    """
     size = None if size is None else checks.integer(size, "size", at_least=3)
     if not _can_show_blur(photo):
         return _none_found("the picture is too flat or too small to show one; give psf")
@@ -112,8 +118,13 @@ def find_blur(
         room = min(3 * reach // 2 + 2, side // 3)
     with serial_blas(), progress(show, "estimating the blur") as report:
         (best, evidence), judge = Search(views, reach, room, report).best(family)
-        if not check or judge.is_credible(best, evidence):
-            return Candidate(best.psf / best.psf.sum(dtype=np.float64), best.gamma)
+        found = Candidate(no_blur(), None)
+        if is_accepted := not check or judge.is_credible(best, evidence):
+            found = dataclasses.replace(best, psf=best.psf / best.psf.sum(dtype=np.float64))
+        if may_vary and (roll := RollSearch(photo, views, reach, report).better_than(found)):
+            return roll
+        if is_accepted:
+            return found
     if spread(best.psf) < LENS or evidence.total < 0:
         if family is not None:
             return _none_found(f"the picture shows no {family} blur; leave psf out to try any kind")

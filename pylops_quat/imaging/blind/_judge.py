@@ -43,7 +43,7 @@ _COARSEST = 300
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Candidate:
-    """A kernel, and the encoding in whose linear light it acted."""
+    """A kernel or a grid of them, and the encoding in whose linear light it acted."""
 
     psf: Array
     gamma: Gamma
@@ -72,8 +72,8 @@ class Evidence(NamedTuple):
 class Judge:
     """Weighs candidates as large as `psf` against no blur, in the busiest window of a picture.
 
-    It asks a candidate only for its kernel in that window. So a blur that varies across the frame
-    can be judged by the mean over several such windows.
+    It asks a candidate only for its kernel in that window. So a `Panel` of judges can weigh a blur
+    that varies across the frame.
     """
 
     def __init__(self, views: Encodings, psf: Array) -> None:

@@ -12,13 +12,13 @@ from ..evidence._view import View
 from ._sketch_loops import nonnegative_sweeps, strong_edges
 
 # The gradients that a sketch keeps, step by step, as multiples of the picture's typical gradient.
-_THRESHOLDS = np.geomspace(8, 1.1, 5).tolist()
+GREATEST, LEAST, _SPLITTINGS = 8.0, 1.1, 5
 
 # A region counts half where its misfit is this multiple of the mean.
-_TOLERANCE = 0.7
+TOLERANCE = 0.7
 
 # Alternation creeps, so each new kernel is extrapolated by this share of its change.
-_EXTRAPOLATION = 0.5
+EXTRAPOLATION = 0.5
 
 # The fit is whitened by the sketch's spectrum, smoothed over lags of this share of the kernel's
 # side. Otherwise the scene's strongest stripes would rule it, and enter the kernel.
@@ -28,7 +28,7 @@ _SWEEPS = 6
 
 
 class Sketcher:
-    """Fits a picture as a kernel times a sketch, which has few nonzero gradients.
+    """Fits a plane as a kernel times a sketch, which has few nonzero gradients.
 
     The picture is padded for the FFT. The padding and the pixels that are not usable are unknown,
     so each sketch replaces them by what it predicts there.
@@ -43,7 +43,7 @@ class Sketcher:
         self._usable[:rows, :columns] = view.usable
         self._pairs = [self._usable * np.roll(self._usable, -1, axis) for axis in (0, 1)]
         self._spectrum = self._grid.forward(self._data)
-        self._first_edges = self._grid.forward(_edges(self._data, _THRESHOLDS[0]))
+        self._first_edges = self._grid.forward(sharp_edges(self._data, GREATEST))
 
     def refined(self, psf: Array, lam: float, ridge: float) -> Array:
         """Return the kernel that best maps the edges of the sketch under `psf` to the picture's.
@@ -57,7 +57,7 @@ class Sketcher:
         # Blur weakens the gradients, which are the unit of the price.
         x = self._sketch(transfer, lam * math.sqrt(area))
         # What lies between the edges still holds the blur, and would draw the fit to no blur.
-        edges = _edges(x, _THRESHOLDS[-1])
+        edges = sharp_edges(x, LEAST)
         sketch = self._grid.forward(edges) * (1 / grid.laplacian)
         sketch[:, 0, 0] = 0
         misfit, weights = self._weighted_misfit(transfer * sketch, max(9, int(6 * math.sqrt(area))))
@@ -66,31 +66,14 @@ class Sketcher:
         ) / grid.laplacian
         power[0, 0] = power[0, 1]
         cross = (sketch.conj() * misfit).sum(axis=0)
-        whitener = self._whitener(power, _LAGS * max(psf.shape))
+        whitener = whitening(grid, power, max(psf.shape))
         power, cross = power * whitener, cross * whitener
         autocorrelation = grid.lags(power, tuple(2 * side - 1 for side in psf.shape))
         return _fitted(psf, autocorrelation, grid.lags(cross, psf.shape), ridge)
 
-    def _whitener(self, power: Array, lag: float) -> Array:
-        """Return weights that level the peaks of `power`, and keep its sum."""
-        grid = self._grid
-        lags = (np.fft.fftfreq(n, 1 / n).astype(np.float32) for n in grid.shape)
-        window = np.outer(*(np.exp(-0.5 * (line / lag) ** 2) for line in lags))
-        smooth = grid.forward(grid.inverse(power) * window).real.clip(0)
-        weights = 1 / (1 + smooth / (smooth.mean() + 1e-20))
-        return weights * (power.sum() / (np.vdot(power, weights) + 1e-20))
-
     def _sketch(self, transfer: Array, lam: float) -> Array:
-        """Return the L0 sketch, by half-quadratic splitting."""
-        grid, edges = self._grid, self._first_edges
-        gain, back = np.abs(transfer) ** 2, transfer.conj() * self._spectrum
-        for threshold, following in zip(_THRESHOLDS, [*_THRESHOLDS[1:], None], strict=True):
-            penalty = lam / threshold**2
-            spectrum = (back + penalty * edges) * (1 / (gain + penalty * grid.laplacian))
-            x = grid.inverse(spectrum)
-            if following is not None:
-                edges = self._grid.forward(_edges(x, following))
-        predicted = grid.inverse(transfer * spectrum)
+        """Return the sketch, and take what it predicts for the pixels that are unknown."""
+        x, predicted = l0_sketch(self._grid, transfer, self._spectrum, self._first_edges, lam)
         self._spectrum = self._grid.forward(predicted + self._usable * (self._data - predicted))
         return x
 
@@ -103,7 +86,7 @@ class Sketcher:
         misfit = self._grid.inverse(self._spectrum - predicted)
         down, across = ((np.roll(misfit, -1, a + 1) - misfit) * self._pairs[a] for a in (0, 1))
         local = scipy.ndimage.uniform_filter((down**2 + across**2).sum(axis=0), side)
-        weights = 1 / (1 + np.abs(local) / (_TOLERANCE * local.mean() + 1e-9))
+        weights = 1 / (1 + np.abs(local) / (TOLERANCE * local.mean() + 1e-9))
         down *= weights
         across *= weights
         return self._grid.forward(
@@ -111,8 +94,41 @@ class Sketcher:
         ), weights
 
 
-def _edges(x: Array, threshold: float) -> Array:
-    return strong_edges(x, threshold * math.sqrt(len(x)))
+def l0_sketch(
+    grid: PaddedGrid,
+    transfer: Array,
+    spectra: Array,
+    edges: Array,
+    lam: float,
+    least: float = LEAST,
+) -> tuple[Array, Array]:
+    """Return the L0 sketch of each plane and its blurred picture, by half-quadratic splitting.
+
+    The planes have these `spectra`, and `edges` are those of their `sharp_edges` above `GREATEST`.
+    """
+    thresholds = np.geomspace(GREATEST, least, _SPLITTINGS).tolist()
+    gain, back = np.abs(transfer) ** 2, transfer.conj() * spectra
+    for threshold, following in zip(thresholds, [*thresholds[1:], None], strict=True):
+        penalty = lam / threshold**2
+        spectrum = (back + penalty * edges) * (1 / (gain + penalty * grid.laplacian))
+        x = grid.inverse(spectrum)
+        if following is not None:
+            edges = grid.forward(sharp_edges(x, following))
+    return x, grid.inverse(transfer * spectrum)
+
+
+def sharp_edges(planes: Array, threshold: float) -> Array:
+    """Return the `strong_edges` of each plane by itself."""
+    return np.concatenate([strong_edges(plane[None], threshold) for plane in planes])
+
+
+def whitening(grid: PaddedGrid, power: Array, side: int) -> Array:
+    """Return weights that level the peaks of `power` and keep its sum, for a kernel's `side`."""
+    lags = (np.fft.fftfreq(n, 1 / n).astype(np.float32) for n in grid.shape)
+    window = np.outer(*(np.exp(-0.5 * (line / (_LAGS * side)) ** 2) for line in lags))
+    smooth = grid.forward(grid.inverse(power) * window).real.clip(0)
+    weights = 1 / (1 + smooth / (smooth.mean() + 1e-20))
+    return weights * (power.sum() / (np.vdot(power, weights) + 1e-20))
 
 
 def _fitted(psf: Array, autocorrelation: Array, residual: Array, ridge: float) -> Array:
@@ -127,4 +143,4 @@ def _fitted(psf: Array, autocorrelation: Array, residual: Array, ridge: float) -
     if not fitted.any():
         return psf
     fitted /= fitted.sum()
-    return pruned(fitted + _EXTRAPOLATION * (fitted - psf))
+    return pruned(fitted + EXTRAPOLATION * (fitted - psf))

@@ -25,14 +25,14 @@ def covariance(psf: Array) -> Array:
     return np.cov(places, aweights=psf.ravel(), bias=True) + np.eye(2) / 12
 
 
-def pruned(psf: Array, faint: float = _FAINT) -> Array:
-    """Return `psf` without small islands, or entries below `faint` times a typical one."""
+def pruned(psf: Array, faint: float = _FAINT, island: float = _ISLAND) -> Array:
+    """Return `psf` less entries below `faint` times a typical one, and parts below `island`."""
     psf = np.maximum(psf, 0)
     typical = np.vdot(psf, psf) / psf.sum()
-    labels, _ = scipy.ndimage.label(psf > faint * typical, np.ones((3, 3)))
+    labels, _ = scipy.ndimage.label(psf > faint * typical, np.ones((3,) * psf.ndim))
     mass = np.bincount(labels.ravel(), psf.ravel())
     mass[0] = 0
-    psf = psf * (mass >= min(_ISLAND * mass.sum(), mass.max()))[labels]
+    psf = psf * (mass >= min(island * mass.sum(), mass.max()))[labels]
     return psf / psf.sum()
 
 

@@ -45,15 +45,17 @@ class View:
         """Return the view of `photo` without its holes and any plain border."""
         size = photo.planes.shape[1:]
         usable: Any = np.ones(size, bool) if photo.known is None else photo.known.any(0)
-        inside = inside_bars(photo.planes)
-        if photo.visible is not None:
-            (inside,) = scipy.ndimage.find_objects(photo.visible[0].astype(np.int8))
+        inside = interior(photo)
         return cls(photo.planes[:, *inside].astype(np.float32, copy=False), usable[inside])
 
     @classmethod
     def of(cls, photo: Photo) -> Self:
         """Return the `known` view of `photo`, without its lamps either."""
         return cls.known(photo).below(ceiling(photo)).spared()
+
+    def within(self, window: tuple[slice, ...]) -> Self:
+        """Return the view of a `window` of rows and columns."""
+        return type(self)(self.planes[:, *window], self.usable[window])
 
     def below(self, ceiling: float) -> Self:
         """Return the view without the pixels that are clipped at `ceiling`, unless it is paper."""
@@ -106,8 +108,7 @@ class View:
         h, w = (min(n, side) // step for n in self.usable.shape)
         totals = sums[h:, w:] - sums[:-h, w:] - sums[h:, :-w] + sums[:-h, :-w]
         top, left = (step * int(n) for n in np.unravel_index(totals.argmax(), totals.shape))
-        window = np.s_[..., top : top + side, left : left + side]
-        return type(self)(self.planes[window], self.usable[window])
+        return self.within(np.s_[top : top + side, left : left + side])
 
     def around(self, psf: Array) -> Self:
         """Return the busiest window that is large enough to tell of a kernel like `psf`."""
@@ -144,6 +145,13 @@ class View:
         """Return the root mean square of the usable gradients, for one channel."""
         usable = squared_gradient(self.planes)[self.usable[:-1, :-1]]
         return float(np.sqrt(usable.mean())) if usable.size else 0.0
+
+
+def interior(photo: Photo) -> tuple[slice, ...]:
+    """Return the rows and columns of `photo` inside any plain or transparent border."""
+    if photo.visible is not None:
+        return tuple(scipy.ndimage.find_objects(photo.visible[0].astype(np.int8))[0])
+    return inside_bars(photo.planes)
 
 
 def ceiling(photo: Photo) -> float:
