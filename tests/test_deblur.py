@@ -2,6 +2,7 @@
 
 import threading
 
+import camera_cases as faults
 import numpy as np
 import pytest
 import scipy.ndimage
@@ -237,6 +238,13 @@ def test_an_interrupt_ends_the_work_of_other_threads():
     with pytest.raises(KeyboardInterrupt):
         Pool().gather([interrupted, long])
     assert len(steps) < 2000
+
+
+def test_the_shape_of_lamps_is_no_blur(shared_data):
+    scene = pq.io.read_image(shared_data / "scenes" / "saturated4.png") / 255
+    noise = faults.demosaic(np.random.default_rng(0).normal(0, 0.08, scene.shape))
+    with pytest.warns(UserWarning, match="no blur was found"):
+        assert pq.estimate_psf(faults.eight_bits(scene + noise)).tolist() == [[1]]
 
 
 def test_none_only_denoises():

@@ -11,7 +11,7 @@ from .problem import Solution
 
 # The share of total variation in the result, by the `_slope`. Its errors are
 # partly independent of a denoiser's, so a little of it always helps.
-_SLOPES, _SHARES = (-2, -0.8, 0.6, 1.6, 2), (0.35, 0.05, 0.05, 0.7, 1)
+_SLOPES, _SHARES = (-2, -0.8, 0.7, 1.8), (0.35, 0.05, 0.05, 1)
 
 _OVERRULED = Stop(Reason.CONVERGED, "the prior kept noise, so this is mostly total variation")
 

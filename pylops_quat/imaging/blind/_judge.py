@@ -10,7 +10,7 @@ import scipy.ndimage
 
 from ..._typing import Array
 from ..evidence._periodogram import Periodogram
-from ..evidence._support import enlarged, no_blur, spread
+from ..evidence._support import covariance, enlarged, no_blur, spread
 from ..evidence._view import View, squared_gradient
 from ._encodings import Encodings, Gamma
 from ._octaves import Octave, octaves
@@ -107,7 +107,8 @@ class Judge:
         if area < LENS or evidence.total < _TOTAL or evidence.restoration < _ECHO / area:
             return False
         if candidate.is_seen and evidence.restoration > _GATHERED:
-            return True
+            # Lamps have a shape of their own, so the spectrum must not speak against a round one.
+            return evidence.bands + evidence.fall > 0 or not _is_round(candidate.psf)
         if evidence.fall - _HAZE * max(_haze(candidate.psf), 0) < _FALL:
             return False
         # One bright object that is out of focus must not speak for a sharp scene.
@@ -131,6 +132,11 @@ def _haze(psf: Array) -> float:
         return float(np.sqrt(psf).sum()) / math.sqrt(spread(psf))
 
     return math.log(roots(psf) / roots(no_blur()))
+
+
+def _is_round(psf: Array) -> bool:
+    """Tell whether `psf` fills a third of the disk of its greatest moment, as no streak does."""
+    return bool(spread(psf) > 4 * math.pi * np.linalg.eigvalsh(covariance(psf))[-1] / 3)
 
 
 def _clearest_plane(view: View) -> View:
