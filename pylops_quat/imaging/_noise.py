@@ -19,6 +19,9 @@ _STRENGTHS, _SHARES = (6 / 255, 9 / 255), (0.27, 0.45)
 # such noise does no harm.
 _TEXTURED = (0.75, 0.9), (0.65, 1)
 
+# Foliage that fills a picture passes for so many times as much noise as film does.
+_CAUTION = (0.55, 0.8), (2.7, 1)
+
 
 def estimate_noise(image: Any, *, mask: Any = None, channel_axis: int | None = -1) -> float:
     """Estimate the standard deviation of a picture's noise.
@@ -52,6 +55,7 @@ def certainty_of_noise(photo: Photo) -> float:
     """Return from 0 to 1 how surely what passes for noise is not the grain of the scene itself."""
     if photo.constant or (votes := Votes.of(photo.planes, photo.known)) is None:
         return 0.0
-    strength, share = votes.level / photo.white, votes.level / votes.power[0, :, 1].mean() ** 0.5
+    level = votes.level / np.interp(votes.share, *_CAUTION)
+    strength, share = level / photo.white, level / votes.power[0, :, 1].mean() ** 0.5
     shows = max(np.interp(strength, _STRENGTHS, (0, 1)), np.interp(share, _SHARES, (0, 1)))
     return float(shows * np.interp(votes.share, *_TEXTURED))
