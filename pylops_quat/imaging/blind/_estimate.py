@@ -10,7 +10,7 @@ from ... import _checks as checks
 from ..._inverse.forward.model import ForwardModel
 from ..._pixels import warn
 from ..._progress import progress
-from ..._runtime.threads import serial_blas
+from ..._runtime.threads import each, serial_blas
 from ..._typing import Array
 from .._photo import Photo
 from ..evidence._support import no_blur, spread
@@ -18,13 +18,17 @@ from ..evidence._view import View
 from ._encodings import GAMMAS, Encodings, Gamma
 from ._judge import LENS, Candidate, Judge
 from ._roll import RollSearch
-from ._search import Search, likeliest_encoding
+from ._search import Search
 
 # A kernel is sought up to this far from its centroid, and up to this share of the shorter side.
 _REACH, _SHARE = 100, 1 / 7
 
 # A smaller picture has too few edges and frequencies to go by.
 _LEAST_SIDE = 48
+
+# What each encoding must win by under a known kernel. That leaves the trial less to get wrong than
+# an estimate does, and a close call goes to the exponent between, which costs least if it is wrong.
+_MARGINS = np.array([0, 0.025, 0.055])
 
 
 def estimate_psf(
@@ -149,7 +153,8 @@ def likeliest_gamma(photo: Photo, model: ForwardModel) -> Gamma:
         return None
     psf, views = weights.sum(axis=-1) / weights.sum(), Encodings(photo)
     with serial_blas():
-        return likeliest_encoding(Judge(views, psf), Candidate(psf, None), GAMMAS).candidate.gamma
+        found = each(Judge(views, psf), [Candidate(psf, gamma) for gamma in GAMMAS])
+    return GAMMAS[int(np.argmax([e.total - e.prior for e in found] - _MARGINS))]
 
 
 def _can_show_blur(photo: Photo) -> bool:
