@@ -55,8 +55,8 @@ def certainty_of_noise(photo: Photo) -> float:
     """Return from 0 to 1 how surely what passes for noise is not the grain of the scene itself."""
     if photo.constant or (votes := Votes.of(photo.planes, photo.known)) is None:
         return 0.0
-    # No lens leaves a spectrum that is level at the top, so that is noise whatever lies below.
-    purity = 1.0 if votes.is_white else votes.share
+    # In colour, a spectrum that is level at the top is noise. In grey it may be grass.
+    purity = 1.0 if votes.is_white and len(photo.planes) > 1 else votes.share
     level = votes.level / np.interp(purity, *_CAUTION)
     strength, share = level / photo.white, level / votes.power[0, :, 1].mean() ** 0.5
     shows = max(np.interp(strength, _STRENGTHS, (0, 1)), np.interp(share, _SHARES, (0, 1)))
